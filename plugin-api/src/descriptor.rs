@@ -3,7 +3,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Error, Result, Secret, Variables};
 
 /// How a plugin presents itself.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Descriptor {
     /// One line for `list` commands.
     pub summary: String,
@@ -26,7 +26,7 @@ impl Descriptor {
 }
 
 /// One thing that the user can set.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Setting {
     /// Lower-case letters, digits and hyphens; the flag is `--NAME`.
     pub name: String,
@@ -73,10 +73,23 @@ impl Setting {
         self.sources.push(source);
         self
     }
+
+    /// Adds a [`Source::Variable`].
+    #[must_use]
+    pub fn variable(self, name: &str) -> Self {
+        self.found_in(Source::Variable(name.into()))
+    }
+
+    /// Adds a [`Source::File`].
+    #[must_use]
+    pub fn file(self, path_and_field: &str) -> Self {
+        self.found_in(Source::File(path_and_field.into()))
+    }
 }
 
 /// The kinds of value that a setting takes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum SettingKind {
     /// Any text.
     Text,
@@ -89,10 +102,25 @@ pub enum SettingKind {
 }
 
 /// A place where the host can find a setting's value.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Source {
     /// An environment variable.
     Variable(String),
+    /// A field of a vendor's JSON, TOML or YAML file, written `PATH#FIELD`.
+    ///
+    /// `PATH` starts with `~/`, or with `$VARIABLE/`, or else is looked for in the project's folder
+    /// and then in its parents within the repository. A repository's files cannot supply a
+    /// [`SettingKind::Endpoint`] or a [`SettingKind::Secret`].
+    ///
+    /// `FIELD` is steps joined by `/`. A step is a key, or `KEY=VALUE` for the first such item of a
+    /// list. `{dir}` as a key or value stands for the nearest folder that holds the project, and
+    /// `{NAME}` as a value for an earlier setting. Of YAML, only top-level keys are read.
+    File(String),
+    /// The `OWNER/NAME` of the repository's `origin` remote, if that is on this host.
+    GitRemote(String),
+    /// The name of the environment being connected, if it is this one.
+    Environment(String),
 }
 
 /// The values of a plugin's settings, by name.
@@ -111,7 +139,12 @@ impl Settings {
 
     /// The value of a setting that the plugin cannot do without.
     pub fn require(&self, name: &str) -> Result<&str> {
-        self.get(name).ok_or_else(|| Error::InvalidSetting(format!("the setting \"{name}\" is missing")))
+        self.get(name).ok_or_else(|| Error::missing(name))
+    }
+
+    /// The value of a [`SettingKind::Endpoint`], with no final slash.
+    pub fn endpoint(&self, name: &str) -> Result<&str> {
+        Ok(self.require(name)?.trim_end_matches('/'))
     }
 
     /// Whether a [`SettingKind::Switch`] was given.

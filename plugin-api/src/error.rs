@@ -27,6 +27,18 @@ pub enum Error {
     Failed(String),
 }
 
+impl Error {
+    /// The error for a setting that has no value. Where it can, the host asks for one and tries again.
+    pub fn missing(setting: &str) -> Self {
+        Self::InvalidSetting(format!("the setting \"{setting}\" is missing"))
+    }
+
+    /// Whether the next request to the same service would fail in the same way.
+    pub fn affects_every_request(&self) -> bool {
+        matches!(self, Self::Unauthorized(_) | Self::Unavailable(_) | Self::Denied(_))
+    }
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -39,6 +39,9 @@ pub trait Host {
 
     /// Tells the user something, on stderr.
     fn log(&self, level: Level, message: &str);
+
+    /// Says how far a long run of requests has come. A batch reports its own progress.
+    fn progress(&self, _done: u32, _total: u32) {}
 }
 
 /// A question for the user.

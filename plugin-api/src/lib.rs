@@ -11,6 +11,7 @@ mod error;
 pub mod factor;
 mod host;
 pub mod http;
+pub mod platform;
 pub mod secret;
 pub mod storage;
 
