@@ -35,3 +35,6 @@ pub struct Stored {
     /// A mark that changes whenever the bytes do, such as an ETag.
     pub version: String,
 }
+
+/// The most that the host asks a backend to hold under one name, and the most that it takes back.
+pub const MAX_STORED_BYTES: usize = 48 << 20;

@@ -12,5 +12,5 @@ mod write;
 
 pub use error::{Error, Problem, Result};
 pub use lock::Lock;
-pub use read::{list, read, read_at_most, read_owner_only};
+pub use read::{list, read, read_at_most, read_owner_only, refuse_link};
 pub use write::{create_folder, remove, replace_user_file, write, write_exclusive};

@@ -32,6 +32,11 @@ pub fn read_at_most(
     if bytes.len() > limit { Err(Problem::TooLarge(limit)) } else { Ok(bytes) }
 }
 
+/// Fails if `path` is a symbolic link.
+pub fn refuse_link(path: &Path) -> Result<()> {
+    about("use", path, || if path.is_symlink() { Err(Problem::Link) } else { Ok(()) })
+}
+
 /// The names in a folder, sorted. A missing folder holds none.
 pub fn list(folder: &Path) -> Result<Vec<String>> {
     about("list", folder, || {
