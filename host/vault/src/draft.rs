@@ -1,0 +1,111 @@
+use std::ops::Deref;
+
+use lpm_dotenv::MAX_VALUE_BYTES;
+use lpm_plugin_api::{Secret, Variables};
+
+use crate::{Environments, Error, Result, check_environment_name, check_variable_name};
+
+/// A vault's content while it is being changed. Every change is checked on the way in.
+#[derive(Debug)]
+pub struct Draft {
+    environments: Environments,
+    changed: bool,
+}
+
+/// What to do with a name that is already stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnExisting {
+    Keep,
+    Overwrite,
+}
+
+/// The outcome of [`Draft::merge`].
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Merged {
+    pub written: usize,
+    /// Names that were passed over although their stored value differs.
+    pub kept_different: Vec<String>,
+    /// How many were passed over with the same value stored.
+    pub kept_same: usize,
+}
+
+impl Draft {
+    pub(crate) fn new(environments: Environments) -> Self {
+        Self { environments, changed: false }
+    }
+
+    pub(crate) fn is_changed(&self) -> bool {
+        self.changed
+    }
+
+    /// Stores a value, creating the environment if need be.
+    pub fn set(&mut self, environment: &str, name: &str, value: &Secret) -> Result<()> {
+        if self.value(environment, name) == Some(value) {
+            return Ok(());
+        }
+        check_variable_name(name)?;
+        if value.len() > MAX_VALUE_BYTES {
+            return Err(Error::ValueTooLarge(name.to_owned()));
+        }
+        self.create_environment(environment)?;
+        if let Some(variables) = self.environments.0.get_mut(environment) {
+            variables.insert(name.to_owned(), value.clone());
+            self.changed = true;
+        }
+        Ok(())
+    }
+
+    /// Whether there was such a value.
+    pub fn remove(&mut self, environment: &str, name: &str) -> bool {
+        let removed = self.environments.0.get_mut(environment).and_then(|variables| variables.remove(name));
+        self.changed |= removed.is_some();
+        removed.is_some()
+    }
+
+    pub fn merge(
+        &mut self,
+        environment: &str,
+        incoming: &Variables,
+        on_existing: OnExisting,
+    ) -> Result<Merged> {
+        let mut merged = Merged::default();
+        self.create_environment(environment)?;
+        for (name, value) in incoming {
+            match self.value(environment, name).filter(|_| on_existing == OnExisting::Keep) {
+                Some(stored) if stored == value => merged.kept_same += 1,
+                Some(_) => merged.kept_different.push(name.clone()),
+                None => {
+                    self.set(environment, name, value)?;
+                    merged.written += 1;
+                }
+            }
+        }
+        Ok(merged)
+    }
+
+    /// Whether it is new.
+    pub fn create_environment(&mut self, environment: &str) -> Result<bool> {
+        if self.get(environment).is_some() {
+            return Ok(false);
+        }
+        check_environment_name(environment)?;
+        self.environments.0.insert(environment.to_owned(), Variables::new());
+        self.changed = true;
+        Ok(true)
+    }
+
+    /// Removes an environment with all its values, and says how many there were.
+    pub fn drop_environment(&mut self, environment: &str) -> Option<usize> {
+        let dropped = self.environments.0.remove(environment)?;
+        self.changed = true;
+        Some(dropped.len())
+    }
+}
+
+impl Deref for Draft {
+    type Target = Environments;
+
+    fn deref(&self) -> &Environments {
+        &self.environments
+    }
+}

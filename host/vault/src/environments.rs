@@ -1,0 +1,63 @@
+use std::collections::BTreeMap;
+
+use lpm_plugin_api::{Secret, Variables, secret};
+use serde::{Deserialize, Serialize, Serializer};
+
+/// The most that a vault may hold, measured as JSON.
+pub const MAX_VAULT_BYTES: usize = 32 << 20;
+
+/// Everything in a vault: variables by environment.
+///
+/// Serializing writes the values in clear, so it is only for documents that are then sealed.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(transparent)]
+pub struct Environments(pub(crate) BTreeMap<String, Variables>);
+
+impl Environments {
+    pub fn get(&self, environment: &str) -> Option<&Variables> {
+        self.0.get(environment)
+    }
+
+    /// The variables of an environment; one that does not exist has none.
+    pub fn variables(&self, environment: &str) -> &Variables {
+        static NONE: Variables = Variables::new();
+        self.get(environment).unwrap_or(&NONE)
+    }
+
+    pub fn value(&self, environment: &str, name: &str) -> Option<&Secret> {
+        self.get(environment)?.get(name)
+    }
+
+    /// Moves an environment's variables out, sparing a copy.
+    pub fn take(&mut self, environment: &str) -> Variables {
+        self.0.remove(environment).unwrap_or_default()
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &Variables)> {
+        self.0.iter().map(|(name, variables)| (name.as_str(), variables))
+    }
+
+    /// The number of values in all environments together.
+    pub fn count(&self) -> usize {
+        self.0.values().map(BTreeMap::len).sum()
+    }
+}
+
+impl FromIterator<(String, Variables)> for Environments {
+    fn from_iter<I: IntoIterator<Item = (String, Variables)>>(environments: I) -> Self {
+        Self(environments.into_iter().collect())
+    }
+}
+
+impl Serialize for Environments {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        struct Exposed<'a>(#[serde(serialize_with = "secret::expose_variables")] &'a Variables);
+
+        serializer.collect_map(self.iter().map(|(name, variables)| (name, Exposed(variables))))
+    }
+}
