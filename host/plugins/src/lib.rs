@@ -1,0 +1,41 @@
+//! The one registry through which every plugin is reached, and the host that plugins call.
+
+mod builtin;
+mod discover;
+mod host;
+mod registry;
+
+use std::ffi::OsString;
+use std::fmt;
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use lpm_keystore::Keystore;
+use lpm_plugin_api::{Level, Prompt, Result, Secret};
+pub use registry::{Kind, Plugin, Registry};
+
+/// What the binary knows of the machine, handed down so that no library has to look for itself.
+pub struct Surroundings {
+    /// lpm's home folder.
+    pub home: PathBuf,
+    /// The working directory.
+    pub directory: PathBuf,
+    /// Reads the process environment.
+    pub variable: fn(&str) -> Option<OsString>,
+    pub console: Rc<dyn Console>,
+    pub keystore: Keystore,
+    /// Whether another lpm home of this user may depend on the keyring's data key.
+    pub shares_keyring: bool,
+}
+
+impl fmt::Debug for Surroundings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Surroundings").field("home", &self.home).finish_non_exhaustive()
+    }
+}
+
+/// The user, as plugins reach them. The text is the plugin's, and is not to be trusted.
+pub trait Console {
+    fn prompt(&self, plugin: &str, prompt: &Prompt) -> Result<Secret>;
+    fn log(&self, plugin: &str, level: Level, message: &str);
+}
