@@ -1,0 +1,66 @@
+//! The command tree. Each command is a struct of arguments with a `run` method.
+
+mod env;
+mod factor;
+mod resolution;
+mod run;
+mod storage;
+
+use clap::{Parser, Subcommand};
+
+use crate::app::App;
+use crate::failure::Result;
+use crate::ui;
+
+/// Keeps a project's secrets encrypted, and delivers them where they are needed
+#[derive(Debug, Parser)]
+#[command(name = "lpm", version, after_help = "To start: lpm env import .env && lpm run -- node app.js")]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub globals: ui::Options,
+}
+
+// Deferred, so that a run builds the arguments of its own command alone.
+#[derive(Debug, Subcommand)]
+#[command(defer = true)]
+pub enum Command {
+    /// Store, read and check the project's variables
+    Env(env::Env),
+    /// Run a program or a package.json script with the project's variables
+    Run(run::Run),
+    /// Run a program, looking in node_modules/.bin first
+    Exec(run::Exec),
+    /// Run the package.json script "dev"
+    Dev(run::Dev),
+    /// Choose what guards the data key
+    #[command(subcommand)]
+    Factor(factor::Command),
+    /// Choose where the project's vault is kept
+    #[command(subcommand)]
+    Storage(storage::Command),
+}
+
+impl Command {
+    pub fn run(self, app: &App) -> Result {
+        match self {
+            Self::Env(command) => command.run(app),
+            Self::Run(command) => command.run(app),
+            Self::Exec(command) => command.run(app),
+            Self::Dev(command) => command.run(app),
+            Self::Factor(command) => command.run(app),
+            Self::Storage(command) => command.run(app),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn the_command_tree_is_consistent() {
+        super::Cli::command().debug_assert();
+    }
+}
