@@ -3,6 +3,7 @@
 //! A store that hangs is given up on within seconds. One that is showing its unlock prompt is
 //! waited for.
 
+mod keytar;
 #[cfg_attr(all(unix, not(target_os = "macos")), path = "secret_service.rs")]
 #[cfg_attr(not(all(unix, not(target_os = "macos"))), path = "always_present.rs")]
 mod system;
