@@ -1,10 +1,13 @@
 //! The vault file of upstream lpm 0.78: `base64(nonce):base64(tag):base64(ciphertext)`.
 
+use std::collections::BTreeMap;
+
 use base64::prelude::*;
 use lpm_crypto::{Binding, DataKey, Detached};
 use lpm_plugin_api::{SecretBytes, Variables};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
+use super::stored_name;
 use crate::{DEFAULT_ENVIRONMENT, Environments, Error, Result, VaultId};
 
 #[derive(Debug)]
@@ -22,11 +25,21 @@ struct Plaintext<E> {
     environments: E,
 }
 
+struct AsStored<'a>(&'a Variables);
+
+impl Serialize for AsStored<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(name, value)| (stored_name::escape(name), value.expose())))
+    }
+}
+
 pub(super) fn encode(environments: &Environments) -> SecretBytes {
     // Sized beforehand, since a buffer that grows leaves unwiped copies behind.
     let values = environments.iter().flat_map(|(_, variables)| variables);
     let estimate: usize = values.map(|(name, value)| name.len() + value.len() + value.len() / 8 + 8).sum();
     let mut json = Vec::with_capacity(estimate + 1024);
+    let environments: BTreeMap<_, _> =
+        environments.iter().map(|(name, variables)| (name, AsStored(variables))).collect();
     serde_json::to_writer(&mut json, &Plaintext { environments }).expect("maps of strings always serialize");
     json.into()
 }
@@ -39,8 +52,11 @@ pub(super) fn decode(id: &VaultId, json: &[u8]) -> Result<Environments> {
             .map(|flat| [(DEFAULT_ENVIRONMENT.into(), flat)].into_iter().collect())
     };
     // serde's own message is dropped, as it may quote a value.
-    (str::from_utf8(json).ok().and_then(|json| nested(json).or_else(|_| flat(json)).ok()))
-        .ok_or_else(|| damaged(id, "its content is of a kind that this lpm does not know"))
+    let parsed = str::from_utf8(json).ok().and_then(|json| nested(json).or_else(|_| flat(json)).ok());
+    let mut environments: Environments =
+        parsed.ok_or_else(|| damaged(id, "its content is of a kind that this lpm does not know"))?;
+    environments.0.values_mut().for_each(stored_name::unescape_all);
+    Ok(environments)
 }
 
 pub(super) fn seal(key: &DataKey, id: &VaultId, plaintext: &SecretBytes) -> Vec<u8> {

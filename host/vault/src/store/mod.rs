@@ -6,6 +6,7 @@ mod location;
 mod notice;
 mod plugins;
 mod state;
+mod stored_name;
 mod vault;
 
 use std::cell::{OnceCell, RefCell};

@@ -1,0 +1,2 @@
+# shellcheck shell=bash
+pip_packages jsonschema check-jsonschema==0.35.0
