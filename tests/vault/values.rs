@@ -42,7 +42,7 @@ fn reports_have_upstreams_shapes_with_json_in_any_position() {
     assert_eq!(
         sandbox.json("env ls")["environments"],
         json!([{"environment": "default", "variables": 1, "alias": null, "source": "Vault"},
-               {"environment": "qa", "variables": 3, "alias": null, "source": "Legacy"}])
+               {"environment": "qa", "variables": 3, "alias": null, "source": "Vault"}])
     );
     let error = sandbox.fails("--json env get NO", "not found").json();
     assert_eq!(

@@ -42,11 +42,11 @@ pub struct Known {
 /// How an environment came to be known. The spellings are upstream's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub enum Origin {
-    /// `lpm.json` names it.
+    /// `lpm.json` names it, and it has no values.
     Config,
-    /// It is `default`.
+    /// It has values, or is `default`.
     Vault,
-    /// Only the vault has it.
+    /// Only the vault has it, and it is empty.
     Legacy,
 }
 
@@ -94,7 +94,10 @@ impl Project {
             .chain(defined)
             .chain(others))
         .filter(|(name, ..)| seen.insert(*name))
-        .map(|(name, alias, origin)| Known { name: name.to_owned(), alias: alias.cloned(), origin })
+        .map(|(name, alias, origin)| {
+            let origin = if stored.variables(name).is_empty() { origin } else { Origin::Vault };
+            Known { name: name.to_owned(), alias: alias.cloned(), origin }
+        })
         .collect()
     }
 

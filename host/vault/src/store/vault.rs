@@ -9,6 +9,7 @@ use crate::{Draft, Environments, Error, MAX_VAULT_BYTES, Result, VaultId};
 
 /// How often a write starts again because another machine wrote to a shared backend first.
 const ATTEMPTS: usize = 16;
+const INCARNATION: &str = "incarnation";
 
 /// One vault in a [`Store`]. It need not exist yet.
 #[derive(Clone, Debug)]
@@ -82,6 +83,9 @@ impl<'a> Vault<'a> {
                 return Err(Error::VaultTooLarge.into());
             }
             let sealed = format::seal(self.store.key()?, &self.id, &plaintext);
+            if stored.is_none() {
+                self.begin_incarnation()?;
+            }
             match backend.write(&sealed, stored.as_ref()) {
                 Err(Error::Storage { error: PluginError::Conflict, .. }) if attempts_left > 0 => continue,
                 written => written?,
@@ -90,6 +94,20 @@ impl<'a> Vault<'a> {
             conversion.into_iter().for_each(&self.store.notify);
             return Ok(outcome);
         }
+    }
+
+    /// How often the vault was made anew after it had been lost. What was recorded of its content
+    /// in an earlier incarnation says nothing of this one.
+    pub fn incarnation(&self) -> Result<u64> {
+        Ok(self.store.state().read(&self.state_name(INCARNATION))?.unwrap_or(0))
+    }
+
+    fn begin_incarnation(&self) -> Result<()> {
+        let state = self.store.state();
+        if state.list(&self.state_name(""))?.is_empty() {
+            return Ok(());
+        }
+        state.update(&self.state_name(INCARNATION), |count: &mut u64| *count += 1)
     }
 
     /// The content to change, and a notice if it must be written even when nothing changes.
