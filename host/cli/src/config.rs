@@ -24,13 +24,28 @@ pub struct Config {
     pub allow: Vec<String>,
     pub color: Color,
     pub factor: Option<String>,
+    pub gateway: Gateway,
     pub storage: String,
+}
+
+/// The gateway's variables add to these lists, so they do not come through figment.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Gateway {
+    pub extra_origins: Vec<String>,
+    pub extra_hosts: Vec<String>,
 }
 
 impl Default for Config {
     fn default() -> Self {
         let storage = if cfg!(target_os = "macos") { KEYCHAIN } else { FILE };
-        Self { allow: Vec::new(), color: Color::Auto, factor: None, storage: storage.into() }
+        Self {
+            allow: Vec::new(),
+            color: Color::Auto,
+            factor: None,
+            gateway: Gateway::default(),
+            storage: storage.into(),
+        }
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod env;
 mod factor;
+mod gateway;
+mod keys;
 mod resolution;
 mod run;
 mod storage;
@@ -40,6 +42,12 @@ pub enum Command {
     /// Choose where the project's vault is kept
     #[command(subcommand)]
     Storage(storage::Command),
+    /// Keep your own API keys on this machine
+    #[command(subcommand)]
+    Keys(keys::Command),
+    /// Let paired web apps use those keys
+    #[command(subcommand)]
+    Gateway(gateway::Command),
 }
 
 impl Command {
@@ -51,6 +59,8 @@ impl Command {
             Self::Dev(command) => command.run(app),
             Self::Factor(command) => command.run(app),
             Self::Storage(command) => command.run(app),
+            Self::Keys(command) => command.run(app),
+            Self::Gateway(command) => command.run(app),
         }
     }
 }
