@@ -54,7 +54,7 @@ pub enum Cause {
     #[error("a Git merge conflict is not resolved")]
     MergeConflict,
 
-    #[error("the file starts like JSON but is not a valid JSON object (column {column})")]
+    #[error("the file looks like JSON but is not a valid JSON object (column {column})")]
     InvalidJson { column: usize },
     #[error("the value of {name} is {kind}, not text, a number or a boolean")]
     NotFlat { name: String, kind: &'static str },
@@ -106,7 +106,9 @@ impl Refusal {
             Cause::UnquotedPem => "put double quotes around the whole block",
             Cause::UnquotedJson => "put single quotes around the whole value",
             Cause::MergeConflict => "keep one side of the conflict and delete the marker lines",
-            Cause::InvalidJson { .. } => "look there for a comment, a missing quote or a comma too many",
+            Cause::InvalidJson { .. } => {
+                "look there for a comment or other stray text, a missing quote or a comma too many"
+            }
             Cause::NotFlat { kind: "null", .. } => r#"write "" for an empty value"#,
             Cause::NotFlat { .. } => {
                 "write the value as a JSON string, or flatten it into PARENT__CHILD names"

@@ -42,12 +42,21 @@ pub fn import(bytes: &[u8], options: ImportOptions) -> Result<Imported, Refusal>
     let mut text = transcode(bytes, options.encoding)?;
     unify_line_ends(&mut text);
     let mut collector = Collector { skip_invalid: options.skip_invalid, ..Collector::default() };
-    if text.trim_ascii_start().starts_with(b"{") {
+    if is_meant_as_json(&text) {
         json::read(as_text(&text)?, &mut collector)?;
     } else {
         parser::read(&text, &mut collector)?;
     }
     Ok(collector.imported)
+}
+
+/// Looks past comments and a Markdown fence, so that such a file is refused as JSON and not line by line.
+fn is_meant_as_json(text: &[u8]) -> bool {
+    let is_preamble = |line: &[u8]| {
+        line.is_empty() || ["#", "//", "```"].iter().any(|start| line.starts_with(start.as_bytes()))
+    };
+    let mut lines = text.split(|&byte| byte == b'\n').map(text::trim_start);
+    lines.find(|line| !is_preamble(line)).is_some_and(|line| line.starts_with(b"{"))
 }
 
 /// Gathers the entries of either syntax and holds them to the limits.

@@ -146,7 +146,13 @@ fn json_that_is_not_flat_is_refused_or_skipped() {
 
 #[test]
 fn broken_json_is_refused_by_position() {
-    for (file, column) in [("{\n\"A\": hunter2}", 6), ("{\"A\": 1,\n}", 1), ("{}\nhunter2", 1)] {
+    for (file, column) in [
+        ("{\n\"A\": hunter2}", 6),
+        ("{\"A\": 1,\n}", 1),
+        ("{}\nhunter2", 1),
+        ("\n// note\n{}", 1),
+        ("\n```json\n{}\n```", 1),
+    ] {
         let refusal = import(file.as_bytes(), SKIP_INVALID).unwrap_err();
         assert_eq!((refusal.line(), refusal.cause()), (Some(2), &Cause::InvalidJson { column }));
     }
