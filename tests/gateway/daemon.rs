@@ -79,34 +79,42 @@ fn slow_work_is_bounded_blocks_nothing_else_and_is_finished_at_shutdown() {
     let (mut gateway, token) = (Gateway::start(&sandbox), sandbox.pair(""));
     let lock = fs::File::create(sandbox.lpm_home("keys/.lock")).unwrap();
     let lock_path = fs::canonicalize(sandbox.lpm_home("keys/.lock")).unwrap();
-    let descriptors = format!("/proc/{}/fd", gateway.process.id());
-    let writers = || {
+    let writers = |gateway: &Gateway| {
+        let descriptors = format!("/proc/{}/fd", gateway.process.id());
         let open =
-            fs::read_dir(&descriptors).unwrap().flatten().filter_map(|entry| entry.path().read_link().ok());
+            fs::read_dir(descriptors).unwrap().flatten().filter_map(|entry| entry.path().read_link().ok());
         open.filter(|path| *path == lock_path).count()
     };
     let add = |gateway: &Gateway| {
         let body = json!({ "provider": "openai", "label": "a", "rawKey": SECRET });
         let request = gateway.request("POST /keys").bearer_auth(&token).json(&body);
-        std::thread::spawn(move || request.reply().status)
+        std::thread::spawn(move || request.send().ok().map(|reply| reply.status().as_u16()))
     };
 
     lock.lock().unwrap();
     let adds = [add(&gateway), add(&gateway), add(&gateway), add(&gateway)];
-    wait_until("two writes are under way", || writers() >= 2);
+    wait_until("two writes are under way", || writers(&gateway) >= 2);
     for _ in 0..10 {
         gateway.request("GET /healthz").reply().is(200);
         gateway.call(&token, "GET /keys").is(200);
     }
-    assert_eq!(writers(), 2);
+    assert_eq!(writers(&gateway), 2);
     lock.unlock().unwrap();
-    assert_eq!(adds.map(|add| add.join().unwrap()), [201; 4]);
+    assert_eq!(adds.map(|add| add.join().unwrap()), [Some(201); 4]);
 
     lock.lock().unwrap();
     let in_flight = add(&gateway);
-    wait_until("the write is under way", || writers() == 1);
+    wait_until("the write is under way", || writers(&gateway) == 1);
     gateway.process.signal("TERM");
     wait_until("it takes no more requests", || gateway.request("GET /healthz").send().is_err());
     lock.unlock().unwrap();
-    assert_eq!((in_flight.join().unwrap(), gateway.process.wait().code()), (201, Some(0)));
+    assert_eq!((in_flight.join().unwrap(), gateway.process.wait().code()), (Some(201), Some(0)));
+
+    // Work that never ends cannot keep the gateway alive.
+    let mut gateway = Gateway::start(&sandbox);
+    lock.lock().unwrap();
+    let stuck = add(&gateway);
+    wait_until("the write is under way", || writers(&gateway) == 1);
+    gateway.process.signal("TERM");
+    assert_eq!((gateway.process.wait().code(), stuck.join().unwrap()), (Some(0), None));
 }

@@ -145,4 +145,8 @@ fn doctor_finds_open_modes_and_add_closes_the_folder() {
 
     sandbox.add("google", SECRET);
     assert_eq!(mode(sandbox.lpm_home("keys")), 0o700);
+
+    set_mode(sandbox.scratch("tmp"), 0o1777);
+    sandbox.lpm("keys add --provider ollama").env("LPM_KEYS_DIR", sandbox.scratch("tmp")).ok();
+    assert_eq!(mode(sandbox.scratch("tmp")), 0o777);
 }

@@ -43,7 +43,7 @@ fn a_wrong_passphrase_can_neither_add_nor_orphan_keys() {
     let mut sandbox = sandbox!();
     sandbox.set_variable("LPM_KEYS_PASSPHRASE", "right");
     let id = sandbox.add("openai", SECRET);
-    sandbox.assert_nowhere_on_disk("master-");
+    assert!(!sandbox.lpm_home("keys/passphrase.ref").exists());
 
     sandbox.set_variable("LPM_KEYS_PASSPHRASE", "wrong");
     sandbox.lpm("keys add --provider google").stdin("x").fails("does not open the keys");

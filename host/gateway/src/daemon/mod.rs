@@ -41,7 +41,7 @@ pub struct Options {
 pub struct Gateway {
     listener: Listener,
     state: Arc<State>,
-    questions: mpsc::Receiver<Question>,
+    messages: mpsc::Receiver<Message>,
     _presence: Presence,
     runtime: Runtime,
 }
@@ -60,9 +60,12 @@ struct State {
 
 /// Asks the thread that runs the gateway, since the vault's store cannot leave that thread.
 #[derive(Clone, Debug)]
-struct RemoteKeeper(mpsc::Sender<Question>);
+struct RemoteKeeper(mpsc::Sender<Message>);
 
-type Question = (Need, mpsc::Sender<Result<Passphrases>>);
+enum Message {
+    Unlock(Need, mpsc::Sender<Result<Passphrases>>),
+    Stopped(Result<(), listen::Error>),
+}
 
 impl Gateway {
     pub fn bind(setup: &Setup, options: Options) -> Result<Self> {
@@ -72,7 +75,7 @@ impl Gateway {
         }
         // The audit log lives there, and refusals are logged before there is any key.
         lpm_fs::create_folder(&setup.keys_folder)?;
-        let (asker, questions) = mpsc::channel();
+        let (sender, messages) = mpsc::channel();
         let state = Arc::new(State {
             keys: setup.keys(),
             pairings: setup.pairings(),
@@ -81,7 +84,7 @@ impl Gateway {
             identity: Identity::load_or_create(&setup.gateway_folder)?,
             throttle: Throttle::new(),
             derivations: Arc::new(Semaphore::new(DERIVATIONS_AT_ONCE)),
-            keeper: RemoteKeeper(asker),
+            keeper: RemoteKeeper(sender),
         });
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(1)
@@ -91,7 +94,7 @@ impl Gateway {
             .map_err(listen::Error::from)?;
         let listener = runtime.block_on(Listener::bind(options.address, options.tls))?;
         let presence = Presence::announce(&setup.gateway_folder, listener.url())?;
-        Ok(Self { listener, state, questions, _presence: presence, runtime })
+        Ok(Self { listener, state, messages, _presence: presence, runtime })
     }
 
     pub fn url(&self) -> &str {
@@ -100,19 +103,26 @@ impl Gateway {
 
     /// Serves until SIGINT or SIGTERM. `unlock` is only ever called on this thread.
     pub fn run(self, unlock: &dyn Unlock) -> Result<()> {
-        let server = self.runtime.spawn(self.listener.serve(routes::router(self.state)));
-        // This ends when the server and its last request have dropped their senders.
-        for (need, answer) in self.questions {
-            let _ = answer.send(unlock.passphrases(need));
-        }
-        Ok(self.runtime.block_on(server).map_err(|panic| listen::Error::Serve(panic.into()))??)
+        let sender = self.state.keeper.0.clone();
+        let server = self.listener.serve(routes::router(self.state));
+        self.runtime.spawn(async move { sender.send(Message::Stopped(server.await)).is_ok() });
+        let outcome = loop {
+            match self.messages.recv() {
+                Ok(Message::Unlock(need, answer)) => drop(answer.send(unlock.passphrases(need))),
+                Ok(Message::Stopped(outcome)) => break outcome.map_err(Error::from),
+                Err(_) => break Err(Error::ShuttingDown),
+            }
+        };
+        // Work that outlasts the grace period is abandoned, which is safe because writes are atomic.
+        self.runtime.shutdown_background();
+        outcome
     }
 }
 
 impl Unlock for RemoteKeeper {
     fn passphrases(&self, need: Need) -> Result<Passphrases> {
         let (answerer, answer) = mpsc::channel();
-        self.0.send((need, answerer)).map_err(|_| Error::ShuttingDown)?;
+        self.0.send(Message::Unlock(need, answerer)).map_err(|_| Error::ShuttingDown)?;
         answer.recv().map_err(|_| Error::ShuttingDown)?
     }
 }

@@ -179,9 +179,8 @@ impl KeyStore {
 
     fn lock(&self) -> Result<Lock> {
         lpm_fs::create_folder(&self.folder)?;
-        // The folder may have been made by hand. One that cannot be closed is for `doctor` to report.
         #[cfg(unix)]
-        let _ = std::fs::set_permissions(&self.folder, std::os::unix::fs::PermissionsExt::from_mode(0o700));
+        close_to_others(&self.folder);
         Ok(Lock::acquire(&self.folder.join(LOCK_FILE))?)
     }
 
@@ -214,5 +213,17 @@ fn check_value(value: &Secret) -> Result<()> {
         0 => Err(Error::EmptyValue),
         1..=MAX_VALUE_BYTES => Ok(()),
         _ => Err(Error::ValueTooLarge),
+    }
+}
+
+/// The folder may have been made by hand. One that stays open is for `doctor` to report.
+#[cfg(unix)]
+fn close_to_others(folder: &Path) {
+    use std::fs::{Permissions, set_permissions};
+    use std::os::unix::fs::PermissionsExt;
+
+    // The sticky bit marks a folder that is meant to be shared, such as /tmp.
+    if folder.metadata().is_ok_and(|metadata| metadata.permissions().mode() & 0o1000 == 0) {
+        let _ = set_permissions(folder, Permissions::from_mode(0o700));
     }
 }
