@@ -33,6 +33,23 @@ impl Error {
         Self::InvalidSetting(format!("the setting \"{setting}\" is missing"))
     }
 
+    /// The same kind of error, with its text changed.
+    #[must_use]
+    pub fn map_text(mut self, change: impl FnOnce(String) -> String) -> Self {
+        match &mut self {
+            Self::Conflict => {}
+            Self::InvalidSetting(text)
+            | Self::Unauthorized(text)
+            | Self::NotFound(text)
+            | Self::Unavailable(text)
+            | Self::Denied(text)
+            | Self::Unanswered(text)
+            | Self::Broken(text)
+            | Self::Failed(text) => *text = change(std::mem::take(text)),
+        }
+        self
+    }
+
     /// Whether the next request to the same service would fail in the same way.
     pub fn affects_every_request(&self) -> bool {
         matches!(self, Self::Unauthorized(_) | Self::Unavailable(_) | Self::Denied(_))

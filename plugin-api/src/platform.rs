@@ -33,7 +33,7 @@ pub trait Platform {
     fn apply(&self, context: Context<'_>, changes: &Changes) -> Result<Outcome>;
 }
 
-/// What a platform accepts. The default is no limit.
+/// What a platform accepts. The default is any size, under names that a shell would accept.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Limits {
     /// The longest name.
@@ -44,6 +44,8 @@ pub struct Limits {
     pub max_total_bytes: Option<u32>,
     /// The most variables.
     pub max_keys: Option<u32>,
+    /// What a name may hold besides letters, digits and `_`.
+    pub name_punctuation: String,
     /// Names that cannot be set. A final `*` stands for any ending.
     pub reserved_names: Vec<String>,
     /// Whether `key` and `KEY` are one variable.
