@@ -60,6 +60,8 @@ impl App {
     pub fn new(Machine { home, directory, keystore, registry }: Machine, ui: Rc<Ui>) -> Result<Self> {
         let config = Config::load(&home, ui.options().color)?;
         config.color.apply();
+        // From the home, so that a repository cannot supply the file.
+        config.ca_file.iter().for_each(|file| registry.trust(home.join(file)));
         let preferences = if forces_files() {
             Preferences { storage: FILE.into(), factor: Some(KEY_FILE.into()) }
         } else {

@@ -1,6 +1,6 @@
 //! Settings: defaults, then `config.toml` in lpm's home, then `LPM_*`, then flags.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use figment::Figment;
 use figment::providers::{Env, Format, Serialized, Toml};
@@ -14,7 +14,7 @@ use crate::ui::Color;
 const FILE_NAME: &str = "config.toml";
 const MAX_BYTES: usize = 1 << 20;
 /// The settings that an `LPM_` variable of the same name sets.
-const FROM_ENVIRONMENT: &[&str] = &["allow", "color", "factor", "storage"];
+const FROM_ENVIRONMENT: &[&str] = &["allow", "ca_file", "color", "factor", "storage"];
 
 /// `config/config.toml` explains each setting.
 #[derive(Debug, Deserialize)]
@@ -22,6 +22,7 @@ const FROM_ENVIRONMENT: &[&str] = &["allow", "color", "factor", "storage"];
 pub struct Config {
     #[serde(deserialize_with = "list")]
     pub allow: Vec<String>,
+    pub ca_file: Option<PathBuf>,
     pub color: Color,
     pub factor: Option<String>,
     pub gateway: Gateway,
@@ -41,6 +42,7 @@ impl Default for Config {
         let storage = if cfg!(target_os = "macos") { KEYCHAIN } else { FILE };
         Self {
             allow: Vec::new(),
+            ca_file: None,
             color: Color::Auto,
             factor: None,
             gateway: Gateway::default(),

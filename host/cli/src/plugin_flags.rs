@@ -7,7 +7,7 @@ use std::ffi::OsString;
 use std::sync::OnceLock;
 
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
-use lpm_plugin_api::{Descriptor, Prompt, Setting, SettingKind, Settings};
+use lpm_plugin_api::{Descriptor, Prompt, Secret, Setting, SettingKind, Settings, Source};
 use lpm_plugins::{Kind, Registry};
 
 use crate::app::App;
@@ -15,8 +15,17 @@ use crate::failure::{Failure, Result};
 use crate::input;
 
 /// The commands that name a plugin and flatten [`PluginFlags`].
-const COMMANDS: &[([&str; 2], Kind)] =
-    &[(["factor", "add"], Kind::AuthFactor), (["storage", "move"], Kind::Storage)];
+const COMMANDS: &[([&str; 2], Kind)] = &[
+    (["env", "connect"], Kind::Platform),
+    (["env", "pull"], Kind::Platform),
+    (["env", "push"], Kind::Platform),
+    (["platform", "connect"], Kind::Platform),
+    (["platform", "diff"], Kind::Platform),
+    (["platform", "pull"], Kind::Platform),
+    (["platform", "push"], Kind::Platform),
+    (["factor", "add"], Kind::AuthFactor),
+    (["storage", "move"], Kind::Storage),
+];
 const GLOBAL_FLAGS: &[&str] = &["color", "help", "json", "verbose", "yes"];
 
 static DECLARED: OnceLock<Vec<Setting>> = OnceLock::new();
@@ -26,7 +35,9 @@ pub fn declare(registry: &Registry, arguments: impl Iterator<Item = OsString>) {
     let arguments: Vec<_> =
         arguments.map_while(|word| word.into_string().ok()).take_while(|word| word != "--").collect();
     let named = COMMANDS.iter().find_map(|(path, kind)| {
-        let mut words = arguments.iter().map(|word| word.strip_prefix("--to=").unwrap_or(word));
+        let mut words = arguments
+            .iter()
+            .map(|word| word.strip_prefix("--to=").or(word.strip_prefix("--from=")).unwrap_or(word));
         path.iter().all(|part| words.any(|word| word == *part)).then_some(())?;
         let names = registry.names(*kind);
         registry.describe(*kind, words.find(|word| names.iter().any(|name| name == word))?).ok()
@@ -69,11 +80,28 @@ impl PluginFlags {
             .iter()
             .filter(|setting| setting.required && found.get(&setting.name).is_none())
         {
-            let prompt =
-                Prompt { hidden: setting.kind == SettingKind::Secret, ..Prompt::hidden(&setting.help) };
-            settings.set(&setting.name, app.ui.ask(&prompt, &format!("--{}", flag(setting)))?);
+            settings.set(&setting.name, ask(app, setting)?);
         }
         Ok(settings)
+    }
+}
+
+/// Asks for a setting that cannot be done without.
+pub fn ask(app: &App, setting: &Setting) -> Result<Secret> {
+    let question = format!("{} (--{})", setting.help, flag(setting));
+    let prompt = Prompt { hidden: setting.kind == SettingKind::Secret, ..Prompt::hidden(question) };
+    let variables = setting.sources.iter().filter_map(|source| match source {
+        Source::Variable(name) => Some(format!(" or {name}")),
+        _ => None,
+    });
+    match app
+        .ui
+        .ask(&prompt, &format!("--{}{}", flag(setting), variables.collect::<String>()))?
+        .expose()
+        .trim()
+    {
+        "" => Err(lpm_plugin_api::Error::missing(&setting.name).into()),
+        answer => Ok(answer.into()),
     }
 }
 
@@ -87,10 +115,13 @@ impl Args for PluginFlags {
                 return command;
             }
             let help = crate::ui::printable(&setting.help);
+            let default =
+                setting.default.iter().map(|value| format!(" [default: {}]", crate::ui::printable(value)));
+            let default: String = default.collect();
             let argument = Arg::new(id(setting)).long(flag).help_heading("The plugin's settings");
             command.arg(match setting.kind {
-                SettingKind::Text => argument.value_name(setting.name.to_uppercase()).help(help),
-                SettingKind::Endpoint => argument.value_name("URL").help(help),
+                SettingKind::Text => argument.value_name(setting.name.to_uppercase()).help(help + &default),
+                SettingKind::Endpoint => argument.value_name("URL").help(help + &default),
                 SettingKind::Switch => argument.action(ArgAction::SetTrue).help(help),
                 SettingKind::Secret => {
                     argument.action(ArgAction::SetTrue).help(help + ", from standard input")
@@ -132,6 +163,6 @@ fn id(setting: &Setting) -> String {
     format!("setting:{}", setting.name)
 }
 
-fn flag(setting: &Setting) -> String {
+pub fn flag(setting: &Setting) -> String {
     if setting.kind == SettingKind::Secret { format!("{}-stdin", setting.name) } else { setting.name.clone() }
 }

@@ -43,4 +43,19 @@ pub(crate) const BUILT_INS: &[BuiltIn] = &[
         },
     },
     BuiltIn { kind: Kind::AuthFactor, name: "passphrase", make: |_| Plugin::AuthFactor(Rc::new(Passphrase)) },
+    platform("vercel", |_| Plugin::Platform(Rc::new(lpm_platform_vercel::Vercel))),
+    platform("fly", |_| Plugin::Platform(Rc::new(lpm_platform_fly::Fly))),
+    platform("railway", |_| Plugin::Platform(Rc::new(lpm_platform_railway::Railway))),
+    platform("coolify", |_| Plugin::Platform(Rc::new(lpm_platform_coolify::Coolify))),
+    #[cfg(feature = "github")]
+    platform("github-actions", |_| Plugin::Platform(Rc::new(lpm_platform_github_actions::GitHubActions))),
+    #[cfg(feature = "aws")]
+    platform("aws-ssm", |_| Plugin::Platform(Rc::new(lpm_platform_aws::ParameterStore))),
+    #[cfg(feature = "aws")]
+    platform("aws-sm", |_| Plugin::Platform(Rc::new(lpm_platform_aws::SecretsManager))),
+    platform("generic", |_| Plugin::Platform(Rc::new(lpm_platform_generic::Generic))),
 ];
+
+const fn platform(name: &'static str, make: fn(&Surroundings) -> Plugin) -> BuiltIn {
+    BuiltIn { kind: Kind::Platform, name, make }
+}

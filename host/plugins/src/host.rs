@@ -5,6 +5,8 @@ use lpm_plugin_api::http::{Request, Response};
 use lpm_plugin_api::{Error, Host, Level, Prompt, Result, Secret, SecretBytes};
 
 use crate::Console;
+use crate::courier::{Courier, Event};
+use crate::gate::Gate;
 
 const MAX_RANDOM_BYTES: u32 = 64 << 10;
 
@@ -12,17 +14,32 @@ const MAX_RANDOM_BYTES: u32 = 64 << 10;
 pub(crate) struct PluginHost {
     plugin: String,
     console: Rc<dyn Console>,
+    courier: Courier,
 }
 
 impl PluginHost {
-    pub(crate) fn new(plugin: &str, console: Rc<dyn Console>) -> Self {
-        Self { plugin: plugin.to_owned(), console }
+    pub(crate) fn new(plugin: &str, console: Rc<dyn Console>, gate: Gate) -> Self {
+        Self { plugin: plugin.to_owned(), console, courier: Courier::new(gate) }
+    }
+
+    fn tell(&self, event: Event) {
+        match event {
+            Event::Progress { done, total } => self.console.progress(done as u64, total as u64),
+            Event::Waiting(wait) => {
+                let level = if wait.as_secs() < 3 { Level::Debug } else { Level::Info };
+                self.log(level, &format!("waiting {:.0} s, as the server asks", wait.as_secs_f32()));
+            }
+        }
     }
 }
 
 impl Host for PluginHost {
-    fn http(&self, _: Request) -> Result<Response> {
-        Err(Error::Denied(format!("plugin \"{}\" was granted no hosts", self.plugin)))
+    fn http(&self, request: Request) -> Result<Response> {
+        self.courier.send(request, &|event| self.tell(event))
+    }
+
+    fn http_batch(&self, requests: Vec<Request>) -> Vec<Result<Response>> {
+        self.courier.send_all(requests, &|event| self.tell(event))
     }
 
     fn prompt(&self, prompt: Prompt) -> Result<Secret> {
@@ -47,5 +64,9 @@ impl Host for PluginHost {
 
     fn log(&self, level: Level, message: &str) {
         self.console.log(&self.plugin, level, message);
+    }
+
+    fn progress(&self, done: u32, total: u32) {
+        self.console.progress(done.into(), total.into());
     }
 }

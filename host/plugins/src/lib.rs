@@ -1,15 +1,19 @@
 //! The one registry through which every plugin is reached, and the host that plugins call.
 
 mod builtin;
+mod courier;
 mod discover;
+mod gate;
 mod host;
 mod registry;
+mod retry;
 
 use std::ffi::OsString;
 use std::fmt;
 use std::path::PathBuf;
 use std::rc::Rc;
 
+pub use discover::Discovery;
 use lpm_keystore::Keystore;
 use lpm_plugin_api::{Level, Prompt, Result, Secret};
 pub use registry::{Kind, Plugin, Registry};
@@ -38,4 +42,5 @@ impl fmt::Debug for Surroundings {
 pub trait Console {
     fn prompt(&self, plugin: &str, prompt: &Prompt) -> Result<Secret>;
     fn log(&self, plugin: &str, level: Level, message: &str);
+    fn progress(&self, done: u64, total: u64);
 }

@@ -1,20 +1,26 @@
+use std::cell::OnceCell;
 use std::fmt;
+use std::path::PathBuf;
 use std::rc::Rc;
 
+use lpm_http::Policy;
 use lpm_plugin_api::factor::{AuthFactor, KeyHolder};
+use lpm_plugin_api::platform::Platform;
 use lpm_plugin_api::storage::Storage;
 use lpm_plugin_api::{Descriptor, Error, Result, Secret, Settings};
 use lpm_storage_keychain::KeychainStorage;
 use lpm_vault::store::{Bound, Factor, Plugins};
 
 use crate::builtin::BUILT_INS;
+use crate::gate::{Gate, Reach};
 use crate::host::PluginHost;
-use crate::{Surroundings, discover};
+use crate::{Discovery, Surroundings, discover};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Storage,
     AuthFactor,
+    Platform,
 }
 
 impl fmt::Display for Kind {
@@ -22,6 +28,7 @@ impl fmt::Display for Kind {
         f.write_str(match self {
             Self::Storage => "storage",
             Self::AuthFactor => "auth-factor",
+            Self::Platform => "platform",
         })
     }
 }
@@ -32,6 +39,7 @@ pub enum Plugin {
     Storage(Rc<dyn Storage>),
     AuthFactor(Rc<dyn AuthFactor>),
     KeyHolder(Rc<dyn KeyHolder>),
+    Platform(Rc<dyn Platform>),
 }
 
 impl Plugin {
@@ -40,6 +48,7 @@ impl Plugin {
             Self::Storage(plugin) => plugin.describe(),
             Self::AuthFactor(plugin) => plugin.describe(),
             Self::KeyHolder(plugin) => plugin.describe(),
+            Self::Platform(plugin) => plugin.describe(),
         }
     }
 }
@@ -54,11 +63,17 @@ impl fmt::Debug for Plugin {
 #[derive(Debug)]
 pub struct Registry {
     surroundings: Surroundings,
+    extra_ca: OnceCell<PathBuf>,
 }
 
 impl Registry {
     pub fn new(surroundings: Surroundings) -> Self {
-        Self { surroundings }
+        Self { surroundings, extra_ca: OnceCell::new() }
+    }
+
+    /// Has plugins' requests trust the certificates in a file, besides the system's.
+    pub fn trust(&self, extra_ca: PathBuf) {
+        self.extra_ca.get_or_init(|| extra_ca);
     }
 
     pub fn names(&self, kind: Kind) -> Vec<String> {
@@ -81,11 +96,30 @@ impl Registry {
 
     /// `given`, with what it leaves out taken from each setting's sources or default.
     pub fn complete(&self, descriptor: &Descriptor, given: &Settings) -> Settings {
-        discover::complete(&self.surroundings, descriptor, given)
+        discover::discover(&self.surroundings, descriptor, given, None).settings
+    }
+
+    /// Like [`complete`](Self::complete), for a connection of `environment`, and with the details.
+    pub fn discover(&self, descriptor: &Descriptor, given: &Settings, environment: &str) -> Discovery {
+        discover::discover(&self.surroundings, descriptor, given, Some(environment))
+    }
+
+    /// The platform of that name, with exactly these settings.
+    pub fn platform(&self, name: &str, settings: Settings) -> Result<Bound<dyn Platform>> {
+        match self.get(Kind::Platform, name)? {
+            Plugin::Platform(platform) => Ok(self.bind(name, platform, settings)),
+            _ => Err(self.unknown(Kind::Platform, name)),
+        }
     }
 
     fn bind<P: ?Sized>(&self, name: &str, plugin: Rc<P>, settings: Settings) -> Bound<P> {
-        Bound { plugin, host: Box::new(PluginHost::new(name, self.surroundings.console.clone())), settings }
+        let policy = Policy { extra_ca: self.extra_ca.get().cloned(), ..Policy::default() };
+        let host = PluginHost::new(
+            name,
+            self.surroundings.console.clone(),
+            Gate::new(name, Reach::Anywhere, policy),
+        );
+        Bound { plugin, host: Box::new(host), settings }
     }
 
     fn unknown(&self, kind: Kind, name: &str) -> Error {

@@ -4,6 +4,7 @@ mod env;
 mod factor;
 mod gateway;
 mod keys;
+mod platform;
 mod resolution;
 mod run;
 mod storage;
@@ -36,6 +37,9 @@ pub enum Command {
     Exec(run::Exec),
     /// Run the package.json script "dev"
     Dev(run::Dev),
+    /// Push variables to Vercel, Fly.io, Railway, Coolify, GitHub Actions, AWS and others
+    #[command(subcommand)]
+    Platform(platform::Command),
     /// Choose what guards the data key
     #[command(subcommand)]
     Factor(factor::Command),
@@ -57,6 +61,7 @@ impl Command {
             Self::Run(command) => command.run(app),
             Self::Exec(command) => command.run(app),
             Self::Dev(command) => command.run(app),
+            Self::Platform(command) => command.run(app),
             Self::Factor(command) => command.run(app),
             Self::Storage(command) => command.run(app),
             Self::Keys(command) => command.run(app),

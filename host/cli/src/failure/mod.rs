@@ -65,6 +65,13 @@ impl Failure {
         Self { status, ..self }
     }
 
+    /// Shows the failure of one item among several, and gives its message. A quiet one is passed on.
+    pub fn tell(self, ui: &Ui) -> Result<String> {
+        let Some(message) = self.message else { return Err(self) };
+        ui.error(&message, &self.hints);
+        Ok(message)
+    }
+
     pub fn report(self, ui: &Ui) -> ExitCode {
         if let Some(message) = &self.message {
             ui.error(message, &self.hints);

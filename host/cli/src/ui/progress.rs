@@ -1,13 +1,18 @@
 //! Progress, drawn on stderr when that is a terminal.
 
+use std::cell::RefCell;
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle, WeakProgressBar};
 
 use super::{Ui, printable};
 
 static BARS: OnceLock<MultiProgress> = OnceLock::new();
+
+thread_local! {
+    static LATEST: RefCell<WeakProgressBar> = RefCell::default();
+}
 
 impl Ui {
     /// A spinner that goes away when dropped. Give it a length to have it count.
@@ -23,6 +28,7 @@ impl Ui {
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(100));
         }
+        LATEST.set(bar.downgrade());
         bar
     }
 }
@@ -32,5 +38,13 @@ pub(super) fn suspend<T>(work: impl FnOnce() -> T) -> T {
     match BARS.get() {
         Some(bars) => bars.suspend(work),
         None => work(),
+    }
+}
+
+/// Has the newest spinner count, for work that is done out of its owner's sight.
+pub(super) fn advance_latest(done: u64, total: u64) {
+    if let Some(bar) = LATEST.with_borrow(WeakProgressBar::upgrade) {
+        bar.set_length(total);
+        bar.set_position(done);
     }
 }

@@ -67,6 +67,10 @@ impl Console for Ui {
             Level::Warning => self.warn(message),
         }
     }
+
+    fn progress(&self, done: u64, total: u64) {
+        progress::advance_latest(done, total);
+    }
 }
 
 fn read_line(question: &str, prompt: &Prompt) -> Result<Secret> {

@@ -58,6 +58,14 @@ enum Command {
     Example(schema::Example),
     /// Run a program or a package.json script with the project's variables
     Run(super::run::Run),
+    /// Link an environment to a platform, as `lpm platform connect` does
+    Connect(super::platform::Connect),
+    /// Push to a platform
+    Push(super::platform::PushTo),
+    /// Pull from a platform
+    Pull(super::platform::PullFrom),
+    /// Show each platform connection's drift and last push
+    Status(super::platform::Status),
 }
 
 impl Env {
@@ -79,6 +87,10 @@ impl Env {
             Command::Validate(command) => command.run(app),
             Command::Example(command) => command.run(app),
             Command::Run(command) => command.run(app),
+            Command::Connect(command) => command.run(app),
+            Command::Push(command) => command.run(app),
+            Command::Pull(command) => command.run(app),
+            Command::Status(command) => command.run(app),
         }
     }
 }
