@@ -10,6 +10,7 @@ use crate::{Environments, Error, Result, check_environment_name, check_variable_
 pub struct Draft {
     environments: Environments,
     changed: bool,
+    how: String,
 }
 
 /// What to do with a name that is already stored.
@@ -31,11 +32,16 @@ pub struct Merged {
 
 impl Draft {
     pub(crate) fn new(environments: Environments) -> Self {
-        Self { environments, changed: false }
+        Self { environments, changed: false, how: "change".into() }
     }
 
     pub(crate) fn is_changed(&self) -> bool {
         self.changed
+    }
+
+    /// Says how the change came about, in a word or two for the history, such as `pull`.
+    pub fn because(&mut self, how: &str) {
+        how.clone_into(&mut self.how);
     }
 
     /// Stores a value, creating the environment if need be.
@@ -81,6 +87,15 @@ impl Draft {
             }
         }
         Ok(merged)
+    }
+
+    /// Makes the environment hold exactly `variables`, creating it if need be.
+    pub fn replace(&mut self, environment: &str, variables: &Variables) -> Result<()> {
+        let stored = self.variables(environment).keys();
+        for name in stored.filter(|name| !variables.contains_key(*name)).cloned().collect::<Vec<_>>() {
+            self.remove(environment, &name);
+        }
+        self.merge(environment, variables, OnExisting::Overwrite).map(drop)
     }
 
     /// Whether it is new.

@@ -8,6 +8,7 @@ mod diff;
 mod draft;
 mod environments;
 mod error;
+pub mod merge;
 mod names;
 pub mod project;
 pub mod resolve;
