@@ -85,7 +85,10 @@ fn a_profile_and_the_endpoint_variable_work_as_in_any_sdk() {
     rig.write(rig.scratch("home/.aws/config"), profile);
     rig.platform("connect", "--path /shop/prod --profile work").ok();
     rig.store(&[("A", "1")]);
-    rig.push("");
+    rig.platform("push", "--yes")
+        .env("AWS_ACCESS_KEY_ID", "other")
+        .env("AWS_SECRET_ACCESS_KEY", "other")
+        .ok();
     assert_eq!(rig.held().len(), 1);
 }
 

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use aws_config::profile::ProfileFileCredentialsProvider;
+use aws_config::provider_config::ProviderConfig;
 use aws_config::retry::RetryConfig;
 use aws_config::timeout::TimeoutConfig;
 use aws_config::{BehaviorVersion, Region, SdkConfig};
@@ -116,9 +118,16 @@ async fn configure(settings: &Settings) -> Result<SdkConfig> {
     }
     let config = loader.load().await;
     config.region().ok_or_else(|| Error::missing("region"))?;
-    let credentials = match config.credentials_provider() {
-        Some(chain) => chain.provide_credentials().await.ok(),
-        None => None,
+    let credentials = match (settings.get("profile"), config.credentials_provider()) {
+        // The chain would prefer keys in the environment, which may be another account's.
+        (Some(profile), _) => {
+            let around = ProviderConfig::default().with_region(config.region().cloned());
+            let provider =
+                ProfileFileCredentialsProvider::builder().configure(&around).profile_name(profile).build();
+            provider.provide_credentials().await.ok()
+        }
+        (None, Some(chain)) => chain.provide_credentials().await.ok(),
+        (None, None) => None,
     };
     let credentials = credentials.ok_or_else(|| {
         Error::Unauthorized(
