@@ -228,6 +228,36 @@ mod tests {
     }
 
     #[test]
+    fn a_private_ca_is_trusted_only_once_it_is_named() {
+        let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
+        let key = rustls::pki_types::PrivateKeyDer::try_from(made.signing_key.serialize_der()).unwrap();
+        let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
+        let config =
+            rustls::ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
+        let config = config.unwrap().with_no_client_auth();
+        let config = Arc::new(config.with_single_cert(vec![made.cert.der().clone()], key).unwrap());
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let request = Request::new("GET", format!("https://{}", listener.local_addr().unwrap()));
+        thread::spawn(move || {
+            for socket in listener.incoming().flatten() {
+                let mut stream =
+                    rustls::StreamOwned::new(rustls::ServerConnection::new(config.clone()).unwrap(), socket);
+                BufReader::new(&mut stream).lines().map_while(Result::ok).find(String::is_empty);
+                drop(stream.write_all(b"HTTP/1.1 204 -\r\n\r\n"));
+            }
+        });
+        let trusting = |content: &[u8]| {
+            let file = tempfile::NamedTempFile::new().unwrap();
+            fs::write(&file, content).unwrap();
+            Client::new(Policy { extra_ca: Some(file.path().into()), ..Policy::default() }).send(&request)
+        };
+        assert!(matches!(Client::default().send(&request), Err(Error::Connect { .. })));
+        assert_eq!(trusting(made.cert.pem().replace('\n', "\r\n").as_bytes()).unwrap().status, 204);
+        assert_eq!(trusting(made.cert.der()).unwrap().status, 204);
+        assert!(matches!(trusting(b"nothing"), Err(Error::Certificate { .. })));
+    }
+
+    #[test]
     fn a_public_only_client_refuses_loopback() {
         let result = answer(Policy { public_only: true, ..Policy::default() }, "", false);
         assert!(matches!(result, Err(Error::NotPublic { .. })));
