@@ -35,10 +35,12 @@ pub struct Setting {
     /// What kind of value it takes.
     pub kind: SettingKind,
     /// Whether the host asks for it when it is neither given nor found.
+    #[serde(default)]
     pub required: bool,
     /// The value when it is neither given nor found.
     pub default: Option<String>,
     /// Where the host looks, in order, when it is not given.
+    #[serde(default)]
     pub sources: Vec<Source>,
 }
 
