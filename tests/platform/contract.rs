@@ -39,6 +39,7 @@ macro_rules! suite {
 }
 
 suite!(vercel, crate::peers::Vercel);
+suite!(needs_wasm_vercel, crate::peers::SandboxedVercel, ignore = "needs wasm");
 suite!(fly, crate::peers::Fly);
 suite!(railway, crate::peers::Railway);
 suite!(coolify, crate::peers::Coolify);

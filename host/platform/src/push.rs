@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
-use lpm_plugin_api::Variables;
 use lpm_plugin_api::platform::{Changes, Content, Outcome};
+use lpm_plugin_api::{Error as PluginError, Variables};
 use serde::{Deserialize, Serialize};
 
 use crate::ledger::{Ledger, Standing};
@@ -89,11 +89,7 @@ impl Session<'_> {
     pub fn apply(&self, plan: &Plan) -> Result<Report> {
         self.admit(plan)?;
         let host = self.hiding(&plan.changes);
-        let outcome = match plan.is_empty() {
-            true => Outcome::default(),
-            false => (self.platform.plugin.apply(self.context(&host), &plan.changes))
-                .map_err(|error| self.failed(&host, error))?,
-        };
+        let outcome = if plan.is_empty() { Outcome::default() } else { self.send(&host, &plan.changes)? };
         let mut fates = fates(&plan.changes, &outcome);
         self.learn_versions(&plan.changes, outcome.revision.clone(), &mut fates);
 
@@ -114,6 +110,18 @@ impl Session<'_> {
             .filter(|text| !text.is_empty() && fates.values().any(Result::is_ok));
         report.unrecorded = self.remember(plan, &fates, outcome.revision, report.counts).err();
         Ok(report)
+    }
+
+    fn send(&self, host: &Redactor<'_>, changes: &Changes) -> Result<Outcome> {
+        match self.platform.plugin.apply(self.context(host), changes) {
+            // The host stopped the plugin part of the way, so any key may or may not have changed.
+            Err(stop @ (PluginError::Broken(_) | PluginError::Denied(_))) => {
+                let mut outcome = Outcome::default();
+                outcome.record_all(changes.names(), &Err(stop));
+                Ok(outcome)
+            }
+            settled => settled.map_err(|error| self.failed(host, error)),
+        }
     }
 
     /// Lists the platform, reading only the values that the plan depends on.

@@ -59,3 +59,13 @@ pub(crate) const BUILT_INS: &[BuiltIn] = &[
 const fn platform(name: &'static str, make: fn(&Surroundings) -> Plugin) -> BuiltIn {
     BuiltIn { kind: Kind::Platform, name, make }
 }
+
+pub(crate) fn find(kind: Kind, name: &str) -> Option<&'static BuiltIn> {
+    BUILT_INS.iter().find(|built_in| built_in.kind == kind && built_in.name == name)
+}
+
+/// Whether a name is a built-in's, of any kind and in any build.
+pub(crate) fn is_reserved(name: &str) -> bool {
+    ["aws-sm", "aws-ssm", "github-actions"].contains(&name)
+        || BUILT_INS.iter().any(|built_in| built_in.name == name)
+}

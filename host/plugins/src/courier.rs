@@ -12,6 +12,8 @@ use crate::gate::Gate;
 use crate::retry::{self, Next};
 
 const MAX_AT_ONCE: usize = 6;
+/// Of all the replies to one batch together.
+const MAX_BATCH_BYTES: usize = 64 << 20;
 
 /// What the user may want to know while requests are under way.
 #[derive(Debug)]
@@ -66,7 +68,7 @@ impl Courier {
         let take = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
         let outage = OnceLock::new();
         let (sender, messages) = mpsc::channel();
-        let mut results = Vec::with_capacity(total);
+        let (mut results, mut received) = (Vec::with_capacity(total), 0);
         thread::scope(|scope| {
             for sender in std::iter::repeat_n(sender, MAX_AT_ONCE.min(total)) {
                 let (take, outage) = (&take, &outage);
@@ -86,7 +88,13 @@ impl Courier {
             for message in messages {
                 match message {
                     Message::Event(event) => tell(event),
-                    Message::Finished(index, result) => {
+                    Message::Finished(index, mut result) => {
+                        received += result.as_ref().map_or(0, |response| response.body.expose().len());
+                        if received > MAX_BATCH_BYTES {
+                            result = Err(outage
+                                .get_or_init(|| Error::Failed("the replies are too large together".into()))
+                                .clone());
+                        }
                         results.push((index, result));
                         tell(Event::Progress { done: results.len(), total });
                     }

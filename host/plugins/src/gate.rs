@@ -11,7 +11,6 @@ const HOSTS_OWN_HEADERS: [&str; 5] = ["host", "connection", "content-length", "t
 pub(crate) enum Reach {
     /// For our own code, which takes its endpoint from the user.
     Anywhere,
-    #[allow(dead_code, reason = "only installed plugins are confined")]
     Only {
         /// What the user typed, which may well be on their own network.
         endpoints: Vec<Url>,

@@ -47,19 +47,11 @@ impl Host for PluginHost {
     }
 
     fn now_millis(&self) -> u64 {
-        let elapsed = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-        u64::try_from(elapsed.as_millis()).unwrap_or(u64::MAX)
+        now_millis()
     }
 
     fn random(&self, length: u32) -> Result<SecretBytes> {
-        if length > MAX_RANDOM_BYTES {
-            return Err(Error::Denied(format!(
-                "a plugin may draw at most {MAX_RANDOM_BYTES} random bytes at once"
-            )));
-        }
-        let mut bytes = SecretBytes::from(vec![0; length as usize]);
-        lpm_crypto::fill_random(bytes.expose_mut());
-        Ok(bytes)
+        random(length)
     }
 
     fn log(&self, level: Level, message: &str) {
@@ -69,4 +61,20 @@ impl Host for PluginHost {
     fn progress(&self, done: u32, total: u32) {
         self.console.progress(done.into(), total.into());
     }
+}
+
+pub(crate) fn now_millis() -> u64 {
+    let elapsed = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    u64::try_from(elapsed.as_millis()).unwrap_or(u64::MAX)
+}
+
+pub(crate) fn random(length: u32) -> Result<SecretBytes> {
+    if length > MAX_RANDOM_BYTES {
+        return Err(Error::Denied(format!(
+            "a plugin may draw at most {MAX_RANDOM_BYTES} random bytes at once"
+        )));
+    }
+    let mut bytes = SecretBytes::from(vec![0; length as usize]);
+    lpm_crypto::fill_random(bytes.expose_mut());
+    Ok(bytes)
 }

@@ -1,22 +1,37 @@
 //! The one registry through which every plugin is reached, and the host that plugins call.
 
+#[cfg_attr(not(feature = "wasm"), allow(dead_code))]
+mod bounds;
 mod builtin;
+mod contract;
 mod courier;
 mod discover;
+mod error;
 mod gate;
 mod host;
+mod install;
+mod native;
+mod package;
+mod plugin;
 mod registry;
 mod retry;
+#[cfg(feature = "wasm")]
+mod wasm;
 
 use std::ffi::OsString;
 use std::fmt;
 use std::path::PathBuf;
 use std::rc::Rc;
 
+pub use contract::Check;
 pub use discover::Discovery;
+pub use error::Error;
 use lpm_keystore::Keystore;
 use lpm_plugin_api::{Level, Prompt, Result, Secret};
-pub use registry::{Kind, Plugin, Registry};
+pub use package::{Grant, Manifest, Package, Permissions, Runtime, Trust, Vetted, scaffold};
+pub use plugin::Kind;
+use plugin::Plugin;
+pub use registry::Registry;
 
 /// What the binary knows of the machine, handed down so that no library has to look for itself.
 pub struct Surroundings {

@@ -1,74 +1,35 @@
-use std::cell::OnceCell;
-use std::fmt;
+use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::rc::Rc;
 
 use lpm_http::Policy;
-use lpm_plugin_api::factor::{AuthFactor, KeyHolder};
 use lpm_plugin_api::platform::Platform;
 use lpm_plugin_api::storage::Storage;
-use lpm_plugin_api::{Descriptor, Error, Result, Secret, Settings};
+use lpm_plugin_api::{Descriptor, Error, Result, Secret, SettingKind, Settings};
 use lpm_storage_keychain::KeychainStorage;
 use lpm_vault::store::{Bound, Factor, Plugins};
 
-use crate::builtin::BUILT_INS;
+use crate::builtin::{self, BUILT_INS};
 use crate::gate::{Gate, Reach};
 use crate::host::PluginHost;
-use crate::{Discovery, Surroundings, discover};
+use crate::package::Shelf;
+use crate::{Discovery, Grant, Kind, Manifest, Plugin, Surroundings, discover};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    Storage,
-    AuthFactor,
-    Platform,
-}
-
-impl fmt::Display for Kind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Storage => "storage",
-            Self::AuthFactor => "auth-factor",
-            Self::Platform => "platform",
-        })
-    }
-}
-
-/// A plugin of any kind, ready to be called.
-#[derive(Clone)]
-pub enum Plugin {
-    Storage(Rc<dyn Storage>),
-    AuthFactor(Rc<dyn AuthFactor>),
-    KeyHolder(Rc<dyn KeyHolder>),
-    Platform(Rc<dyn Platform>),
-}
-
-impl Plugin {
-    pub fn describe(&self) -> Descriptor {
-        match self {
-            Self::Storage(plugin) => plugin.describe(),
-            Self::AuthFactor(plugin) => plugin.describe(),
-            Self::KeyHolder(plugin) => plugin.describe(),
-            Self::Platform(plugin) => plugin.describe(),
-        }
-    }
-}
-
-impl fmt::Debug for Plugin {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Plugin").finish_non_exhaustive()
-    }
-}
-
-/// Every plugin, by kind and name. Making it does no I/O.
+/// Every plugin, by kind and name. Making it does no I/O, and nor does reaching a built-in.
 #[derive(Debug)]
 pub struct Registry {
     surroundings: Surroundings,
+    pub(crate) shelf: Shelf,
     extra_ca: OnceCell<PathBuf>,
+    /// The installed plugins that this process has verified and started.
+    started: RefCell<BTreeMap<String, (Plugin, Manifest)>>,
 }
 
 impl Registry {
     pub fn new(surroundings: Surroundings) -> Self {
-        Self { surroundings, extra_ca: OnceCell::new() }
+        let shelf = Shelf::new(&surroundings.home);
+        Self { surroundings, shelf, extra_ca: OnceCell::new(), started: RefCell::default() }
     }
 
     /// Has plugins' requests trust the certificates in a file, besides the system's.
@@ -76,22 +37,24 @@ impl Registry {
         self.extra_ca.get_or_init(|| extra_ca);
     }
 
+    pub fn built_in(&self) -> impl Iterator<Item = (Kind, &'static str)> {
+        BUILT_INS.iter().map(|built_in| (built_in.kind, built_in.name))
+    }
+
+    /// Built-ins first.
     pub fn names(&self, kind: Kind) -> Vec<String> {
-        BUILT_INS
-            .iter()
-            .filter(|built_in| built_in.kind == kind)
-            .map(|built_in| built_in.name.to_owned())
-            .collect()
+        let built_in = self.built_in().filter(|(its, _)| *its == kind).map(|(_, name)| name.to_owned());
+        let is_of_kind =
+            |name: &String| matches!(self.grant(name), Ok(Some(grant)) if grant.manifest.kind == kind);
+        built_in.chain(self.installed().into_iter().filter(is_of_kind)).collect()
     }
 
-    pub fn get(&self, kind: Kind, name: &str) -> Result<Plugin> {
-        let built_in = BUILT_INS.iter().find(|built_in| built_in.kind == kind && built_in.name == name);
-        built_in.map(|built_in| (built_in.make)(&self.surroundings)).ok_or_else(|| self.unknown(kind, name))
-    }
-
-    /// A plugin's summary and settings.
+    /// A plugin's summary and settings. This runs none of a third party's code.
     pub fn describe(&self, kind: Kind, name: &str) -> Result<Descriptor> {
-        Ok(self.get(kind, name)?.describe())
+        match builtin::find(kind, name) {
+            Some(built_in) => Ok((built_in.make)(&self.surroundings).describe()),
+            None => Ok(self.grant_of_kind(kind, name)?.descriptor),
+        }
     }
 
     /// `given`, with what it leaves out taken from each setting's sources or default.
@@ -107,18 +70,63 @@ impl Registry {
     /// The platform of that name, with exactly these settings.
     pub fn platform(&self, name: &str, settings: Settings) -> Result<Bound<dyn Platform>> {
         match self.get(Kind::Platform, name)? {
-            Plugin::Platform(platform) => Ok(self.bind(name, platform, settings)),
+            Plugin::Platform(platform) => Ok(self.bind(name, &platform.describe(), platform, settings)),
             _ => Err(self.unknown(Kind::Platform, name)),
         }
     }
 
-    fn bind<P: ?Sized>(&self, name: &str, plugin: Rc<P>, settings: Settings) -> Bound<P> {
-        let policy = Policy { extra_ca: self.extra_ca.get().cloned(), ..Policy::default() };
-        let host = PluginHost::new(
-            name,
-            self.surroundings.console.clone(),
-            Gate::new(name, Reach::Anywhere, policy),
-        );
+    pub(crate) fn policy(&self) -> Policy {
+        Policy { extra_ca: self.extra_ca.get().cloned(), ..Policy::default() }
+    }
+
+    /// The host for a third party's plugin. A default endpoint is its author's choice, and not the user's.
+    pub(crate) fn confined_host(
+        &self,
+        manifest: &Manifest,
+        descriptor: &Descriptor,
+        settings: &Settings,
+    ) -> PluginHost {
+        let endpoints = (descriptor.settings.iter().filter(|setting| setting.kind == SettingKind::Endpoint))
+            .filter_map(|setting| {
+                settings.get(&setting.name).filter(|url| Some(*url) != setting.default.as_deref())
+            })
+            .filter_map(|url| url.parse().ok())
+            .collect();
+        self.host(&manifest.name, Reach::Only { endpoints, hosts: manifest.permissions.hosts.clone() })
+    }
+
+    fn host(&self, name: &str, reach: Reach) -> PluginHost {
+        PluginHost::new(name, self.surroundings.console.clone(), Gate::new(name, reach, self.policy()))
+    }
+
+    fn get(&self, kind: Kind, name: &str) -> Result<Plugin> {
+        if let Some(built_in) = builtin::find(kind, name) {
+            return Ok((built_in.make)(&self.surroundings));
+        }
+        if let Some((plugin, _)) = self.started.borrow().get(name) {
+            return Ok(plugin.clone());
+        }
+        let grant = self.grant_of_kind(kind, name)?;
+        let plugin = self.load(&grant)?;
+        self.started.borrow_mut().insert(name.to_owned(), (plugin.clone(), grant.manifest));
+        Ok(plugin)
+    }
+
+    fn grant_of_kind(&self, kind: Kind, name: &str) -> Result<Grant> {
+        self.grant(name)?.filter(|grant| grant.manifest.kind == kind).ok_or_else(|| self.unknown(kind, name))
+    }
+
+    fn bind<P: ?Sized>(
+        &self,
+        name: &str,
+        descriptor: &Descriptor,
+        plugin: Rc<P>,
+        settings: Settings,
+    ) -> Bound<P> {
+        let host = match self.started.borrow().get(name) {
+            Some((_, manifest)) => self.confined_host(manifest, descriptor, &settings),
+            None => self.host(name, Reach::Anywhere),
+        };
         Bound { plugin, host: Box::new(host), settings }
     }
 
@@ -133,19 +141,21 @@ impl Registry {
 impl Plugins for Registry {
     fn storage(&self, name: &str, settings: &Settings) -> Result<Bound<dyn Storage>> {
         let plugin = self.get(Kind::Storage, name)?;
-        let settings = self.complete(&plugin.describe(), settings);
+        let descriptor = plugin.describe();
+        let settings = self.complete(&descriptor, settings);
         match plugin {
-            Plugin::Storage(storage) => Ok(self.bind(name, storage, settings)),
+            Plugin::Storage(storage) => Ok(self.bind(name, &descriptor, storage, settings)),
             _ => Err(self.unknown(Kind::Storage, name)),
         }
     }
 
     fn factor(&self, name: &str, settings: &Settings) -> Result<Factor> {
         let plugin = self.get(Kind::AuthFactor, name)?;
-        let settings = self.complete(&plugin.describe(), settings);
+        let descriptor = plugin.describe();
+        let settings = self.complete(&descriptor, settings);
         match plugin {
-            Plugin::AuthFactor(factor) => Ok(Factor::Yields(self.bind(name, factor, settings))),
-            Plugin::KeyHolder(holder) => Ok(Factor::Holds(self.bind(name, holder, settings))),
+            Plugin::AuthFactor(factor) => Ok(Factor::Yields(self.bind(name, &descriptor, factor, settings))),
+            Plugin::KeyHolder(holder) => Ok(Factor::Holds(self.bind(name, &descriptor, holder, settings))),
             _ => Err(self.unknown(Kind::AuthFactor, name)),
         }
     }

@@ -6,6 +6,7 @@ mod fly;
 mod generic;
 mod github;
 mod railway;
+mod sandboxed;
 mod vercel;
 
 pub use aws::{Sm, Ssm};
@@ -15,6 +16,7 @@ pub use generic::Generic;
 pub use github::GitHub;
 use lpm_test_support::http::Request;
 pub use railway::Railway;
+pub use sandboxed::SandboxedVercel;
 use serde_json::Value;
 pub use vercel::Vercel;
 

@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used, reason = "a panic here is a failed test")]
 
 mod command;
+pub mod guests;
 pub mod http;
 mod keyring;
 mod process;

@@ -5,6 +5,7 @@ mod factor;
 mod gateway;
 mod keys;
 mod platform;
+mod plugin;
 mod resolution;
 mod run;
 mod storage;
@@ -46,6 +47,9 @@ pub enum Command {
     /// Choose where the project's vault is kept
     #[command(subcommand)]
     Storage(storage::Command),
+    /// Install, inspect and write plugins
+    #[command(subcommand)]
+    Plugin(plugin::Command),
     /// Keep your own API keys on this machine
     #[command(subcommand)]
     Keys(keys::Command),
@@ -63,6 +67,7 @@ impl Command {
             Self::Dev(command) => command.run(app),
             Self::Platform(command) => command.run(app),
             Self::Factor(command) => command.run(app),
+            Self::Plugin(command) => command.run(app),
             Self::Storage(command) => command.run(app),
             Self::Keys(command) => command.run(app),
             Self::Gateway(command) => command.run(app),
