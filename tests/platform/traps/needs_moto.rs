@@ -161,3 +161,11 @@ fn a_secret_that_another_service_owns_says_so() {
     });
     rig.push_fails("", "managed by rds");
 }
+
+#[test]
+#[ignore = "needs moto"]
+fn a_secrets_name_is_checked_when_connecting() {
+    let rig = Rig::<Sm>::new();
+    rig.connect("--secret shop-config").ok().says("a hyphen and six characters");
+    rig.connect("--secret shop!").fails("--secret must be");
+}

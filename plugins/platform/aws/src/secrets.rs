@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use aws_sdk_secretsmanager::error::ProvideErrorMetadata;
 use aws_sdk_secretsmanager::{Client, config};
 use lpm_plugin_api::platform::{Changes, Content, Entry, Limits, Listing, Outcome, Platform, Query};
-use lpm_plugin_api::{Context, Descriptor, Error, Result, Secret, Setting, SettingKind, Settings};
+use lpm_plugin_api::{Context, Descriptor, Error, Level, Result, Secret, Setting, SettingKind, Settings};
 use serde_json::value::{RawValue, to_raw_value};
 
 use crate::sdk::{self, Sdk, explain};
@@ -35,6 +35,10 @@ impl Platform for SecretsManager {
     fn list(&self, context: Context<'_>, _: &Query) -> Result<Listing> {
         let settings = context.settings;
         let document = Sdk::run(context, |sdk| Store::new(sdk, settings)?.read(None))?;
+        if document.version.is_none() && ends_like_an_arn(settings.require("secret")?) {
+            let advice = "AWS can confuse a name that ends in a hyphen and six characters with an ARN";
+            context.host.log(Level::Warning, advice);
+        }
         Ok(document
             .members
             .into_iter()
@@ -202,4 +206,8 @@ fn raced() -> Error {
     Error::Failed(
         "somebody else wrote to the secret at the same time; check that their change is still there".into(),
     )
+}
+
+fn ends_like_an_arn(name: &str) -> bool {
+    !name.starts_with("arn:") && name.rsplit_once('-').is_some_and(|(_, ending)| ending.len() == 6)
 }
