@@ -27,6 +27,10 @@ impl Binding {
         self.field(number.to_be_bytes())
     }
 
+    pub fn digest(&self) -> crate::Digest {
+        crate::Digest::of(&self.0)
+    }
+
     pub fn as_bytes(&self) -> &[u8] {
         &self.0
     }

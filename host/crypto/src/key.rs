@@ -21,6 +21,26 @@ pub mod purpose {
     /// Wraps another key. Derived from a factor's secret, a password or a key agreement.
     #[derive(Debug)]
     pub enum Kek {}
+
+    /// The root of an account's keys.
+    #[derive(Debug)]
+    pub enum Master {}
+
+    /// Wraps an account's sharing keys and the project keys of its personal vaults.
+    #[derive(Debug)]
+    pub enum Wrapping {}
+
+    /// The root of one epoch of a synced vault.
+    #[derive(Debug)]
+    pub enum Project {}
+
+    /// Seals one environment in one epoch.
+    #[derive(Debug)]
+    pub enum Environment {}
+
+    /// The private half of a signing or sharing key, as it is derived or wrapped.
+    #[derive(Debug)]
+    pub enum Seed {}
 }
 
 /// The key that a machine's vaults are sealed under.

@@ -1,11 +1,21 @@
-//! Typed keys, sealing and wrapping. This crate does no I/O and implements no primitive.
+//! Typed keys, sealing, wrapping and signing. This crate does no I/O and implements no primitive.
 
 pub mod base64;
 mod binding;
+mod digest;
 mod key;
+mod password;
 mod seal;
+mod share;
+mod sign;
+mod text;
 
 pub use binding::Binding;
+pub use digest::{Digest, mac, mac_matches};
+pub use password::PasswordCost;
+pub use share::{LowOrderPoint, SharedWrap, SharingKey, SharingPublic};
+pub use sign::{Identity, Signature, SigningKey};
+pub use text::Malformed;
 pub use key::{DataKey, Key, purpose};
 pub use seal::{Detached, NONCE_BYTES, TAG_BYTES};
 
