@@ -35,11 +35,9 @@ impl Revision {
         }
     }
 
-    /// Whether the revision is the very next after `previous`, or the first of all.
-    pub fn follows(&self, previous: Option<&Lineage>) -> Result<(), Rejected> {
+    /// Whether the revision is the very next after `previous`.
+    pub fn follows(&self, previous: &Lineage) -> Result<(), Rejected> {
         let out_of_order = |what: &str| Rejected::OutOfOrder(what.to_owned());
-        // A first revision need not be number 1: it may carry on from one that a restore lost.
-        let Some(previous) = previous else { return Ok(()) };
         let lineage = self.lineage();
         lineage.is_not_before(previous)?;
         require(lineage.manifest.number == previous.manifest.number + 1, || out_of_order("the version"))?;
