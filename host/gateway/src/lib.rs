@@ -8,12 +8,12 @@ mod audit;
 pub mod daemon;
 mod error;
 pub mod keys;
-pub mod listen;
 mod origin;
 mod pairing;
 pub mod passphrase;
 mod setup;
 
+pub use lpm_listen as listen;
 pub use error::{Error, Result};
 pub use keys::{KeyId, KeyStore, Meta};
 pub use origin::{AllowList, Origin, Reach};

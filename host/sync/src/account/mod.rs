@@ -1,0 +1,16 @@
+//! Signing in, the account's keys, and the changes that an account can make to itself.
+
+mod keys;
+mod manage;
+mod publish;
+mod recovery;
+mod server;
+mod session;
+mod sharing_key;
+
+pub(crate) use keys::Keys;
+pub use keys::Unlock;
+pub use publish::{KeyState, Proof};
+pub use recovery::RecoveryCode;
+pub use server::{DeviceCode, Invitation, Server, SignedIn};
+pub use session::Session;
