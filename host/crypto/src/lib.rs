@@ -12,12 +12,12 @@ mod text;
 
 pub use binding::Binding;
 pub use digest::{Digest, mac, mac_matches};
+pub use key::{DataKey, Key, purpose};
 pub use password::PasswordCost;
+pub use seal::{Detached, NONCE_BYTES, TAG_BYTES};
 pub use share::{LowOrderPoint, SharedWrap, SharingKey, SharingPublic};
 pub use sign::{Identity, Signature, SigningKey};
 pub use text::Malformed;
-pub use key::{DataKey, Key, purpose};
-pub use seal::{Detached, NONCE_BYTES, TAG_BYTES};
 
 /// The key is wrong, the bytes were changed, or they were made for another place.
 /// An authenticated cipher cannot tell which.

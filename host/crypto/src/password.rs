@@ -33,10 +33,15 @@ impl PasswordCost {
     pub fn stretch(self, password: &Secret, salt: &[u8; 16]) -> Key<purpose::Kek> {
         // Keyboards differ in how they compose an accented letter.
         let composed = Secret::from(password.expose().nfc().collect::<String>());
-        let params = Params::new(self.memory_kib, self.passes, self.lanes, Some(32)).expect("the cost is within bounds");
+        let params = Params::new(self.memory_kib, self.passes, self.lanes, Some(32))
+            .expect("the cost is within bounds");
         Key::filled(|key| {
-            (Argon2::new(Algorithm::Argon2id, Version::V0x13, params).hash_password_into(composed.expose().as_bytes(), salt, key))
-                .expect("salt and output have valid lengths, and a password is far below 4 GiB");
+            (Argon2::new(Algorithm::Argon2id, Version::V0x13, params).hash_password_into(
+                composed.expose().as_bytes(),
+                salt,
+                key,
+            ))
+            .expect("salt and output have valid lengths, and a password is far below 4 GiB");
         })
     }
 }

@@ -55,7 +55,11 @@ impl SharingKey {
         kek.unwrap(binding, &[&wrap.nonce[..], &wrap.sealed].concat())
     }
 
-    fn agree(&self, other: SharingPublic, [ephemeral, recipient]: [SharingPublic; 2]) -> Result<Key<purpose::Kek>, LowOrderPoint> {
+    fn agree(
+        &self,
+        other: SharingPublic,
+        [ephemeral, recipient]: [SharingPublic; 2],
+    ) -> Result<Key<purpose::Kek>, LowOrderPoint> {
         let shared = StaticSecret::from(*self.seed.expose()).diffie_hellman(&other.0.into());
         let binding = Binding::new("lpm/share/v1").field(ephemeral).field(recipient);
         shared.was_contributory().then(|| Key::from_secret(shared.as_bytes(), &binding)).ok_or(LowOrderPoint)
@@ -95,7 +99,11 @@ impl FromStr for SharedWrap {
     fn from_str(text: &str) -> Result<Self, Malformed> {
         let mut parts = text.splitn(3, ':');
         let mut parse = || {
-            Some(Self { ephemeral: parts.next()?.parse().ok()?, nonce: base64::decode(parts.next()?)?, sealed: base64::decode(parts.next()?)? })
+            Some(Self {
+                ephemeral: parts.next()?.parse().ok()?,
+                nonce: base64::decode(parts.next()?)?,
+                sealed: base64::decode(parts.next()?)?,
+            })
         };
         parse().ok_or(Malformed("wrapped key"))
     }
@@ -125,9 +133,16 @@ mod tests {
             assert_eq!((point.check(), point.wrap(&binding, &key)), (Err(LowOrderPoint), Err(LowOrderPoint)));
 
             // What anybody can compute when the agreement is all zeros.
-            let known = Key::<()>::from_secret(&[0; 32], &Binding::new("lpm/share/v1").field(point).field(recipient.public()));
+            let known = Key::<()>::from_secret(
+                &[0; 32],
+                &Binding::new("lpm/share/v1").field(point).field(recipient.public()),
+            );
             let forged = known.wrap(&binding, &key);
-            let wrap = SharedWrap { ephemeral: point, nonce: forged[..12].try_into().unwrap(), sealed: forged[12..].try_into().unwrap() };
+            let wrap = SharedWrap {
+                ephemeral: point,
+                nonce: forged[..12].try_into().unwrap(),
+                sealed: forged[12..].try_into().unwrap(),
+            };
             assert!(recipient.unwrap::<()>(&binding, &wrap).is_err());
         }
     }

@@ -39,7 +39,8 @@ impl Identity {
     /// Strict verification, under which a weak key signs nothing.
     pub fn signed(&self, message: &Binding, signature: &Signature) -> bool {
         let signature = ed25519_dalek::Signature::from_bytes(&signature.0);
-        ed25519_dalek::VerifyingKey::from_bytes(&self.0).is_ok_and(|key| key.verify_strict(message.as_bytes(), &signature).is_ok())
+        ed25519_dalek::VerifyingKey::from_bytes(&self.0)
+            .is_ok_and(|key| key.verify_strict(message.as_bytes(), &signature).is_ok())
     }
 
     pub fn fingerprint(&self) -> String {
@@ -69,6 +70,9 @@ mod tests {
     #[test]
     fn the_neutral_point_signs_nothing() {
         let neutral = |index| u8::from(index == 0);
-        assert!(!Identity(std::array::from_fn(neutral)).signed(&Binding::new("test"), &Signature(std::array::from_fn(neutral))));
+        assert!(
+            !Identity(std::array::from_fn(neutral))
+                .signed(&Binding::new("test"), &Signature(std::array::from_fn(neutral)))
+        );
     }
 }

@@ -13,9 +13,9 @@ mod pairing;
 pub mod passphrase;
 mod setup;
 
-pub use lpm_listen as listen;
 pub use error::{Error, Result};
 pub use keys::{KeyId, KeyStore, Meta};
+pub use lpm_listen as listen;
 pub use origin::{AllowList, Origin, Reach};
 pub use pairing::{Grant, Lifetime, Pairing, Pairings};
 pub use passphrase::Keeper;

@@ -15,9 +15,14 @@ impl FromStr for Email {
     type Err = Malformed;
 
     fn from_str(text: &str) -> Result<Self, Malformed> {
-        let plain = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_graphic() && !br#"@<>"\,;:()[]"#.contains(&byte));
+        let plain = |part: &str| {
+            !part.is_empty()
+                && part.bytes().all(|byte| byte.is_ascii_graphic() && !br#"@<>"\,;:()[]"#.contains(&byte))
+        };
         match text.trim().split_once('@') {
-            Some((user, domain)) if text.len() <= 254 && plain(user) && plain(domain) => Ok(Self(text.trim().to_ascii_lowercase())),
+            Some((user, domain)) if text.len() <= 254 && plain(user) && plain(domain) => {
+                Ok(Self(text.trim().to_ascii_lowercase()))
+            }
             _ => Err(Malformed("email address")),
         }
     }
@@ -31,7 +36,9 @@ impl FromStr for Slug {
             && text.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-'))
             && !text.starts_with('-')
             && !text.ends_with('-');
-        valid.then(|| Self(text.to_owned())).ok_or(Malformed("org name (up to 40 lower-case letters, digits and inner hyphens)"))
+        valid
+            .then(|| Self(text.to_owned()))
+            .ok_or(Malformed("org name (up to 40 lower-case letters, digits and inner hyphens)"))
     }
 }
 

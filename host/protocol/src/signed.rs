@@ -44,7 +44,11 @@ impl<T: Record> Signed<T> {
     pub fn new(record: T, key: &SigningKey) -> Self {
         let body = serde_json::to_string(&record).expect("records have only text as map keys");
         let digest = T::digest_of(&body);
-        Self { record, digest, envelope: Envelope { body, signer: key.identity(), signature: key.sign(&message(digest)) } }
+        Self {
+            record,
+            digest,
+            envelope: Envelope { body, signer: key.identity(), signature: key.sign(&message(digest)) },
+        }
     }
 }
 
@@ -84,7 +88,8 @@ impl<'de, T: Record> Deserialize<'de> for Signed<T> {
         if !envelope.signer.signed(&message(digest), &envelope.signature) {
             return Err(D::Error::custom(format!("the signature on the {} is not valid", T::NAME)));
         }
-        let record = serde_json::from_str(&envelope.body).map_err(|error| D::Error::custom(format!("in the {}, {error}", T::NAME)))?;
+        let record = serde_json::from_str(&envelope.body)
+            .map_err(|error| D::Error::custom(format!("in the {}, {error}", T::NAME)))?;
         Ok(Self { record, digest, envelope })
     }
 }

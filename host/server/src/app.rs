@@ -31,7 +31,12 @@ pub struct Shared {
 impl Shared {
     pub async fn new(options: Serve, db: Db, listening_at: &str) -> Result<App, Fatal> {
         Ok(Arc::new(Self {
-            public_url: options.public_url.as_ref().map_or(listening_at, |url| url.as_str()).trim_end_matches('/').to_owned(),
+            public_url: options
+                .public_url
+                .as_ref()
+                .map_or(listening_at, |url| url.as_str())
+                .trim_end_matches('/')
+                .to_owned(),
             audit: audit::Writer::start(db.clone()),
             proof_key: ProofKey::load(&db).await?,
             hashing: Arc::new(Semaphore::new(HASHES_AT_ONCE)),

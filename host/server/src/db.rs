@@ -74,13 +74,22 @@ impl Db {
 
     pub async fn begin(&self) -> Result<Tx> {
         // A transaction that starts as a reader cannot wait for another process's write.
-        Ok(self.write.begin_with(if self.sqlite_file.is_some() { "BEGIN IMMEDIATE" } else { "BEGIN" }).await?)
+        Ok(self
+            .write
+            .begin_with(if self.sqlite_file.is_some() { "BEGIN IMMEDIATE" } else { "BEGIN" })
+            .await?)
     }
 
     /// A value that all replicas share, which the first to ask provides.
     pub async fn setting(&self, name: &str, first: &str) -> Result<String> {
-        execute!(&self.write, "INSERT INTO settings (name, value) VALUES ($1, $2) ON CONFLICT DO NOTHING", name, first)?;
-        let (value,) = select!("SELECT value FROM settings WHERE name = $1", name).fetch_one(&self.write).await?;
+        execute!(
+            &self.write,
+            "INSERT INTO settings (name, value) VALUES ($1, $2) ON CONFLICT DO NOTHING",
+            name,
+            first
+        )?;
+        let (value,) =
+            select!("SELECT value FROM settings WHERE name = $1", name).fetch_one(&self.write).await?;
         Ok(value)
     }
 
@@ -91,7 +100,9 @@ impl Db {
 
     async fn postgres(url: &str) -> Result<Self, Fatal> {
         if !["postgres://", "postgresql://"].iter().any(|scheme| url.starts_with(scheme)) {
-            return Err("--database-url takes a postgres:// address; for SQLite, name a folder with --data".into());
+            return Err(
+                "--database-url takes a postgres:// address; for SQLite, name a folder with --data".into()
+            );
         }
         let options = connect_options(url)?;
         // One connection first, as a pool would retry in silence and then only say that it timed out.
@@ -101,11 +112,15 @@ impl Db {
     }
 
     async fn sqlite(file: &Path) -> Result<Self, Fatal> {
-        let file = file.canonicalize().map_err(|_| format!("there is no database at {}; --data names its folder", file.display()))?;
+        let file = file
+            .canonicalize()
+            .map_err(|_| format!("there is no database at {}; --data names its folder", file.display()))?;
         let path = file.to_str().ok_or("the data folder's name is not UTF-8")?;
         let options = connect_options(&format!("sqlite:{}", utf8_percent_encode(path, NON_ALPHANUMERIC)))?;
         let pool = |size| {
-            pool(size).after_connect(|connection, _| Box::pin(async move { sqlx::raw_sql(SQLITE_SETUP).execute(connection).await.map(drop) }))
+            pool(size).after_connect(|connection, _| {
+                Box::pin(async move { sqlx::raw_sql(SQLITE_SETUP).execute(connection).await.map(drop) })
+            })
         };
         let write = pool(1).connect_with(options.clone()).await?;
         Ok(Self { read: pool(4).connect_lazy_with(options), write, sqlite_file: Some(file) })
@@ -113,11 +128,16 @@ impl Db {
 }
 
 fn pool(size: u32) -> AnyPoolOptions {
-    AnyPoolOptions::new().max_connections(size).acquire_timeout(Duration::from_secs(30)).test_before_acquire(false)
+    AnyPoolOptions::new()
+        .max_connections(size)
+        .acquire_timeout(Duration::from_secs(30))
+        .test_before_acquire(false)
 }
 
 fn connect_options(url: &str) -> Result<AnyConnectOptions, Fatal> {
-    Ok(AnyConnectOptions::from_str(url).map_err(|_| "the database's address is not valid")?.disable_statement_logging())
+    Ok(AnyConnectOptions::from_str(url)
+        .map_err(|_| "the database's address is not valid")?
+        .disable_statement_logging())
 }
 
 /// Milliseconds since the Unix epoch.

@@ -45,7 +45,10 @@ impl ApiError {
 
     pub fn rate_limited(seconds: u64) -> Self {
         let message = format!("too many attempts; try again in {seconds} seconds");
-        Self { retry_after: Some(seconds), ..Self::new(StatusCode::TOO_MANY_REQUESTS, code::RATE_LIMITED, message) }
+        Self {
+            retry_after: Some(seconds),
+            ..Self::new(StatusCode::TOO_MANY_REQUESTS, code::RATE_LIMITED, message)
+        }
     }
 
     /// The cause goes to the log, and not to the caller.

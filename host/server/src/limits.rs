@@ -42,12 +42,18 @@ impl Limit {
         .await?
         .pop()
         .ok_or(sqlx::Error::RowNotFound)?;
-        ensure(used <= self.attempts, || ApiError::rate_limited(((expires_at - now) / SECOND + 1).unsigned_abs()))
+        ensure(used <= self.attempts, || {
+            ApiError::rate_limited(((expires_at - now) / SECOND + 1).unsigned_abs())
+        })
     }
 
     /// Takes back an attempt that was no guess.
     pub async fn refund(self, db: &Db, subject: &str) -> Result<()> {
-        execute!(&db.write, "UPDATE limits SET used = used - 1 WHERE name = $1 AND used > 0", self.key(subject))?;
+        execute!(
+            &db.write,
+            "UPDATE limits SET used = used - 1 WHERE name = $1 AND used > 0",
+            self.key(subject)
+        )?;
         Ok(())
     }
 
@@ -79,7 +85,11 @@ pub async fn check_storage(app: &App, tx: &mut Tx, payer: &str) -> Result<()> {
     .await?;
     let allowed = app.options.storage_mib;
     ensure(used <= i64::from(allowed) << 20, || {
-        ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "storage_full", format!("this would pass the account's {allowed} MiB of storage"))
-            .hint("remove what is no longer needed, or ask the operator to raise --storage-mib")
+        ApiError::new(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            "storage_full",
+            format!("this would pass the account's {allowed} MiB of storage"),
+        )
+        .hint("remove what is no longer needed, or ask the operator to raise --storage-mib")
     })
 }

@@ -39,7 +39,8 @@ pub struct Postman {
 impl Postman {
     pub fn new(app: &App) -> Result<Self, Fatal> {
         let Some(url) = &app.options.smtp_url else { return Ok(Self { smtp: None }) };
-        let transport = AsyncSmtpTransport::<Tokio1Executor>::from_url(url.expose()).map_err(|_| "--smtp-url is not valid")?;
+        let transport = AsyncSmtpTransport::<Tokio1Executor>::from_url(url.expose())
+            .map_err(|_| "--smtp-url is not valid")?;
         let host = app.options.public_url.as_ref().and_then(|url| url.domain()).unwrap_or("localhost");
         let from = app.options.mail_from.clone().map_or_else(|| format!("lpm@{host}").parse(), Ok)?;
         Ok(Self { smtp: Some((transport.timeout(Some(Duration::from_secs(20))).build(), from)) })
@@ -56,7 +57,10 @@ impl Postman {
     /// Whether there may be more.
     async fn deliver_one(&self, app: &App) -> Result<bool> {
         let now = db::now();
-        let due = select!("SELECT id, recipient, subject, body, attempts FROM outbox WHERE due_at <= $1 ORDER BY due_at LIMIT 1", now);
+        let due = select!(
+            "SELECT id, recipient, subject, body, attempts FROM outbox WHERE due_at <= $1 ORDER BY due_at LIMIT 1",
+            now
+        );
         let Some((id, recipient, subject, body, attempts)): Option<(String, String, String, String, i64)> =
             due.fetch_optional(&app.db.read).await?
         else {
@@ -67,13 +71,22 @@ impl Postman {
         if execute!(&app.db.write, claim, &id, attempts, now + (MINUTE << attempts.min(ATTEMPTS)))? == 0 {
             return Ok(true);
         }
-        match self.send(&recipient, &subject, &format!("{body}\n\nThis notice is from the lpm server at {}.\n", app.public_url)).await {
+        match self
+            .send(
+                &recipient,
+                &subject,
+                &format!("{body}\n\nThis notice is from the lpm server at {}.\n", app.public_url),
+            )
+            .await
+        {
             Ok(()) => {}
             Err(error) if attempts + 1 < ATTEMPTS => {
                 tracing::warn!(%error, recipient, subject, "a security notice was not sent, and will be tried again");
                 return Ok(true);
             }
-            Err(error) => tracing::error!(%error, recipient, subject, body, "a security notice could not be sent"),
+            Err(error) => {
+                tracing::error!(%error, recipient, subject, body, "a security notice could not be sent")
+            }
         }
         execute!(&app.db.write, "DELETE FROM outbox WHERE id = $1", &id)?;
         Ok(true)
@@ -84,7 +97,8 @@ impl Postman {
             tracing::warn!(recipient, subject, body, "security notice");
             return Ok(());
         };
-        let message = Message::builder().from(from.clone()).to(recipient.parse()?).subject(format!("[lpm] {subject}"));
+        let message =
+            Message::builder().from(from.clone()).to(recipient.parse()?).subject(format!("[lpm] {subject}"));
         transport.send(message.header(ContentType::TEXT_PLAIN).body(body.to_owned())?).await?;
         Ok(())
     }

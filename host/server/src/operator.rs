@@ -25,7 +25,9 @@ pub async fn backup(database: &Database, file: &Path) -> Result<(), Fatal> {
     lpm_fs::write(file, b"")?;
     let copied = match &database.database_url {
         Some(url) => dump_postgres(url.expose(), file),
-        None => execute!(&db.read, "VACUUM INTO $1", file.to_string_lossy().as_ref()).map(drop).map_err(Fatal::from),
+        None => execute!(&db.read, "VACUUM INTO $1", file.to_string_lossy().as_ref())
+            .map(drop)
+            .map_err(Fatal::from),
     };
     if copied.is_err() {
         lpm_fs::remove(file)?;
@@ -57,7 +59,8 @@ enum Change {
 
 async fn change(db: &Db, email: &Email, change: Change) -> Result<String, Fatal> {
     let mut tx = db.begin().await?;
-    let found = select!("SELECT id FROM users WHERE email = $1", email.as_str()).fetch_optional(&mut *tx).await?;
+    let found =
+        select!("SELECT id FROM users WHERE email = $1", email.as_str()).fetch_optional(&mut *tx).await?;
     let (id,): (String,) = found.ok_or_else(|| format!("there is no account {email}"))?;
     let mut output = String::new();
     let action = match change {
@@ -71,8 +74,19 @@ async fn change(db: &Db, email: &Email, change: Change) -> Result<String, Fatal>
         }
         Change::Password => {
             let new = token::code(20);
-            execute!(&mut *tx, "UPDATE users SET password = $2, totp_secret = NULL WHERE id = $1", &id, password::hash_now(&new.0))?;
-            mail::queue(&mut tx, email, "Your sign-in password was reset", "The server's operator reset your sign-in password and turned TOTP off.").await?;
+            execute!(
+                &mut *tx,
+                "UPDATE users SET password = $2, totp_secret = NULL WHERE id = $1",
+                &id,
+                password::hash_now(&new.0)
+            )?;
+            mail::queue(
+                &mut tx,
+                email,
+                "Your sign-in password was reset",
+                "The server's operator reset your sign-in password and turned TOTP off.",
+            )
+            .await?;
             output = format!("{}\n", new.expose());
             "password_reset"
         }
@@ -88,16 +102,20 @@ async fn change(db: &Db, email: &Email, change: Change) -> Result<String, Fatal>
 
 async fn list(db: &Db, as_json: bool) -> Result<String, Fatal> {
     let rows: Vec<(String, String, i64, i64)> =
-        select!("SELECT email, plan, disabled, created_at FROM users ORDER BY email").fetch_all(&db.read).await?;
+        select!("SELECT email, plan, disabled, created_at FROM users ORDER BY email")
+            .fetch_all(&db.read)
+            .await?;
     if as_json {
-        let user = |(email, plan, disabled, created): &(String, String, i64, i64)| {
-            json!({ "email": email, "plan": plan, "disabled": *disabled != 0, "createdAt": Time::from_millis(*created) })
-        };
+        let user = |(email, plan, disabled, created): &(String, String, i64, i64)| json!({ "email": email, "plan": plan, "disabled": *disabled != 0, "createdAt": Time::from_millis(*created) });
         return Ok(format!("{:#}\n", json!({ "users": rows.iter().map(user).collect::<Vec<_>>() })));
     }
     let width = rows.iter().map(|(email, ..)| email.len()).max().unwrap_or(0);
     let line = |(email, plan, disabled, created): &(String, String, i64, i64)| {
-        format!("{email:width$}  {plan:4}  {:8}  {}\n", if *disabled == 0 { "active" } else { "disabled" }, Time::from_millis(*created))
+        format!(
+            "{email:width$}  {plan:4}  {:8}  {}\n",
+            if *disabled == 0 { "active" } else { "disabled" },
+            Time::from_millis(*created)
+        )
     };
     Ok(rows.iter().map(line).collect())
 }
@@ -111,7 +129,9 @@ fn dump_postgres(url: &str, file: &Path) -> Result<(), Fatal> {
         let _ = url.set_password(None);
     }
     let status = command.args(["--format=custom", "--dbname", url.as_str(), "--file"]).arg(file).status();
-    match status.map_err(|error| format!("a backup of PostgreSQL needs pg_dump, which did not start: {error}"))? {
+    match status
+        .map_err(|error| format!("a backup of PostgreSQL needs pg_dump, which did not start: {error}"))?
+    {
         status if status.success() => Ok(()),
         status => Err(format!("pg_dump failed ({status})").into()),
     }

@@ -25,7 +25,13 @@ pub struct Cli {
 #[command(next_help_heading = "Storage")]
 pub struct Database {
     /// The folder for the SQLite database and the server's own key
-    #[arg(long, global = true, env = "LPM_SERVER_DATA", value_name = "DIR", default_value = "lpm-server-data")]
+    #[arg(
+        long,
+        global = true,
+        env = "LPM_SERVER_DATA",
+        value_name = "DIR",
+        default_value = "lpm-server-data"
+    )]
     pub data: PathBuf,
     /// A postgres:// address, in place of SQLite
     #[arg(long, global = true, env = "LPM_SERVER_DATABASE_URL", value_name = "URL", hide_env_values = true)]
@@ -85,10 +91,22 @@ pub struct Serve {
     pub default_plan: Plan,
 
     /// A PEM certificate chain
-    #[arg(long, env = "LPM_SERVER_TLS_CERT", value_name = "FILE", requires = "tls_key", help_heading = "Network")]
+    #[arg(
+        long,
+        env = "LPM_SERVER_TLS_CERT",
+        value_name = "FILE",
+        requires = "tls_key",
+        help_heading = "Network"
+    )]
     pub tls_cert: Option<PathBuf>,
     /// Its PEM private key
-    #[arg(long, env = "LPM_SERVER_TLS_KEY", value_name = "FILE", requires = "tls_cert", help_heading = "Network")]
+    #[arg(
+        long,
+        env = "LPM_SERVER_TLS_KEY",
+        value_name = "FILE",
+        requires = "tls_cert",
+        help_heading = "Network"
+    )]
     pub tls_key: Option<PathBuf>,
     /// A proxy that ends TLS, and whose X-Forwarded-For is believed
     #[arg(long, env = "LPM_SERVER_TRUSTED_PROXY", value_name = "CIDR", value_delimiter = ',', value_parser = network, help_heading = "Network")]
@@ -103,14 +121,32 @@ pub struct Serve {
           value_parser = clap::value_parser!(u8).range(1..=64), help_heading = "Limits")]
     pub max_body_mib: u8,
     /// What one account may store, its orgs' vaults included
-    #[arg(long, env = "LPM_SERVER_STORAGE_MIB", value_name = "MIB", default_value_t = 256, help_heading = "Limits")]
+    #[arg(
+        long,
+        env = "LPM_SERVER_STORAGE_MIB",
+        value_name = "MIB",
+        default_value_t = 256,
+        help_heading = "Limits"
+    )]
     pub storage_mib: u32,
     /// Requests a minute from one address to one replica; 0 for no limit
-    #[arg(long, env = "LPM_SERVER_REQUESTS_PER_MINUTE", value_name = "N", default_value_t = 6000, help_heading = "Limits")]
+    #[arg(
+        long,
+        env = "LPM_SERVER_REQUESTS_PER_MINUTE",
+        value_name = "N",
+        default_value_t = 6000,
+        help_heading = "Limits"
+    )]
     pub requests_per_minute: u32,
 
     /// Where to send security notices, such as smtps://user:password@host; without it they are logged
-    #[arg(long, env = "LPM_SERVER_SMTP_URL", value_name = "URL", hide_env_values = true, help_heading = "Mail")]
+    #[arg(
+        long,
+        env = "LPM_SERVER_SMTP_URL",
+        value_name = "URL",
+        hide_env_values = true,
+        help_heading = "Mail"
+    )]
     pub smtp_url: Option<Secret>,
     /// Their sender [default: lpm@ the public host]
     #[arg(long, env = "LPM_SERVER_MAIL_FROM", value_name = "ADDRESS", help_heading = "Mail")]

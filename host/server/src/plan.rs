@@ -45,6 +45,7 @@ impl Plan {
         if self >= needed {
             return Ok(());
         }
-        Err(ApiError::new(StatusCode::FORBIDDEN, "plan_required", refusal).hint("the server's operator sets plans, with `lpm-server user set-plan`"))
+        Err(ApiError::new(StatusCode::FORBIDDEN, "plan_required", refusal)
+            .hint("the server's operator sets plans, with `lpm-server user set-plan`"))
     }
 }

@@ -16,9 +16,18 @@ const HOUSEKEEPING: Duration = Duration::from_secs(300);
 
 pub async fn run(database: &Database, options: Serve) -> Result<(), Fatal> {
     let filter = EnvFilter::try_new(&options.log).map_err(|error| format!("--log is not valid: {error}"))?;
-    tracing_subscriber::fmt().json().flatten_event(true).with_env_filter(filter).with_writer(io::stderr).init();
+    tracing_subscriber::fmt()
+        .json()
+        .flatten_event(true)
+        .with_env_filter(filter)
+        .with_writer(io::stderr)
+        .init();
 
-    let tls = options.tls_cert.clone().zip(options.tls_key.clone()).map(|(certificate, key)| Tls { certificate, key });
+    let tls = options
+        .tls_cert
+        .clone()
+        .zip(options.tls_key.clone())
+        .map(|(certificate, key)| Tls { certificate, key });
     if !options.listen.ip().is_loopback() && tls.is_none() && options.trusted_proxy.is_empty() {
         return Err("beyond loopback, passwords would travel in clear; give --tls-cert and --tls-key, \
                     or name the proxy that ends TLS with --trusted-proxy"
@@ -43,10 +52,15 @@ pub async fn run(database: &Database, options: Serve) -> Result<(), Fatal> {
 /// The first account's code goes to stdout, and so stays out of the log.
 async fn announce(app: &App, address: &str) -> Result<(), Fatal> {
     let mut text = String::new();
-    let anybody: Option<(String,)> = select!("SELECT id FROM users LIMIT 1").fetch_optional(&app.db.read).await?;
+    let anybody: Option<(String,)> =
+        select!("SELECT id FROM users LIMIT 1").fetch_optional(&app.db.read).await?;
     if anybody.is_none() && app.options.signup == SignUp::Invite {
         let code = sign_up::new_invite(&app.db, None).await?;
-        text = format!("make the first account with:\n  lpm signup --server {} --invite {}\n", app.public_url, code.expose());
+        text = format!(
+            "make the first account with:\n  lpm signup --server {} --invite {}\n",
+            app.public_url,
+            code.expose()
+        );
     }
     io::stdout().write_all(format!("{text}listening on {address}\n").as_bytes())?;
     tracing::info!(address, public_url = app.public_url, "started");

@@ -11,7 +11,8 @@ pub fn bearer(prefix: &str) -> Credential {
 
 /// A code for people to type: groups of four, from an alphabet with no look-alikes.
 pub fn code(characters: usize) -> Credential {
-    let letters: Vec<char> = base32::encode(Crockford, &lpm_crypto::random::<20>()).chars().take(characters).collect();
+    let letters: Vec<char> =
+        base32::encode(Crockford, &lpm_crypto::random::<20>()).chars().take(characters).collect();
     Credential(letters.chunks(4).map(String::from_iter).collect::<Vec<_>>().join("-").into())
 }
 

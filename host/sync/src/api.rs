@@ -28,8 +28,13 @@ impl Api {
         let mut url = lpm_http::parse_url(url)?;
         url.set_query(None);
         url.set_fragment(None);
-        let policy = Policy { timeout: TIMEOUT, max_reply_bytes: 2 * MAX_BODY_BYTES, extra_ca, public_only: false };
-        Ok(Self { client: Rc::new(Client::new(policy)), url: url.as_str().trim_end_matches('/').to_owned(), token: None })
+        let policy =
+            Policy { timeout: TIMEOUT, max_reply_bytes: 2 * MAX_BODY_BYTES, extra_ca, public_only: false };
+        Ok(Self {
+            client: Rc::new(Client::new(policy)),
+            url: url.as_str().trim_end_matches('/').to_owned(),
+            token: None,
+        })
     }
 
     #[must_use]
@@ -59,8 +64,13 @@ impl Api {
     }
 
     pub fn post_form<T: DeserializeOwned>(&self, path: &str, fields: &[(&str, &str)]) -> Result<T> {
-        let form: Vec<_> = fields.iter().map(|(name, value)| format!("{name}={}", lpm_http::encode(value))).collect();
-        self.send(self.request("POST", path).header("Content-Type", "application/x-www-form-urlencoded").body(form.join("&").into_bytes()))
+        let form: Vec<_> =
+            fields.iter().map(|(name, value)| format!("{name}={}", lpm_http::encode(value))).collect();
+        self.send(
+            self.request("POST", path)
+                .header("Content-Type", "application/x-www-form-urlencoded")
+                .body(form.join("&").into_bytes()),
+        )
     }
 
     pub fn delete<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
@@ -90,7 +100,8 @@ fn authenticate(response: &Response, token: &Secret, nonce: &str) -> Result<()> 
     }
 
     let body = response.body.expose();
-    let signature = response.header(&SIGNATURE_HEADER.to_ascii_lowercase()).ok_or(Error::Unsigned("has no"))?;
+    let signature =
+        response.header(&SIGNATURE_HEADER.to_ascii_lowercase()).ok_or(Error::Unsigned("has no"))?;
     if !response_is_signed(token.expose(), body, signature) {
         return Err(Error::Unsigned("does not match its"));
     }
@@ -102,7 +113,9 @@ fn authenticate(response: &Response, token: &Secret, nonce: &str) -> Result<()> 
 
 /// Refusals are not signed, so nothing is ever changed on the strength of one.
 fn refusal(response: &Response) -> Error {
-    let problem = serde_json::from_slice::<Problem>(response.body.expose()).ok().filter(|problem| !problem.error.is_empty());
+    let problem = serde_json::from_slice::<Problem>(response.body.expose())
+        .ok()
+        .filter(|problem| !problem.error.is_empty());
     let mut problem = problem.unwrap_or_else(|| Problem {
         error: "that is not the answer of an lpm server".into(),
         code: "unexpected".into(),

@@ -39,22 +39,34 @@ impl Session<'_> {
 
     pub fn cloud_keys(&self) -> Result<Vec<Listed>> {
         let keys = self.keys()?;
-        let listed = |stored: StoredCloudKey| Listed { key: open(&keys, &stored.id, &stored), id: stored.id, created_at: stored.created_at };
+        let listed = |stored: StoredCloudKey| Listed {
+            key: open(&keys, &stored.id, &stored),
+            id: stored.id,
+            created_at: stored.created_at,
+        };
         Ok(self.api.get::<CloudKeys>(PATH)?.keys.into_iter().map(listed).collect())
     }
 
     pub fn cloud_key(&self, id: &str) -> Result<CloudKey> {
-        open(&*self.keys()?, id, &self.api.get(&format!("{PATH}/{}", encode(id))).map_err(|error| explain(error, id))?)
+        open(
+            &*self.keys()?,
+            id,
+            &self.api.get(&format!("{PATH}/{}", encode(id))).map_err(|error| explain(error, id))?,
+        )
     }
 
     pub fn revoke_cloud_key(&self, id: &str) -> Result<()> {
-        self.api.delete::<Done>(&format!("{PATH}/{}", encode(id))).map(drop).map_err(|error| explain(error, id))
+        self.api
+            .delete::<Done>(&format!("{PATH}/{}", encode(id)))
+            .map(drop)
+            .map_err(|error| explain(error, id))
     }
 
     /// Seals every cloud key under the current wrapping key.
     pub fn reseal_cloud_keys(&self) -> Result<()> {
         let keys = self.current_keys()?;
-        let readable = self.cloud_keys()?.into_iter().filter_map(|listed| Some((listed.id, listed.key.ok()?)));
+        let readable =
+            self.cloud_keys()?.into_iter().filter_map(|listed| Some((listed.id, listed.key.ok()?)));
         readable.into_iter().try_for_each(|(id, key)| self.put_cloud_key(&keys, &id, &key))
     }
 
@@ -74,8 +86,12 @@ pub fn is_cloud_id(id: &str) -> bool {
 
 fn open(keys: &Keys, id: &str, stored: &StoredCloudKey) -> Result<CloudKey> {
     let record = stored.key.as_ref().ok_or_else(|| Error::RevokedCloudKey(id.to_owned()))?;
-    let json = sealing_key(keys, record.generation).open(&binding(id), &record.sealed.0).ok().filter(|_| record.signer() == keys.identity());
-    json.and_then(|json| serde_json::from_slice(json.expose()).ok()).ok_or_else(|| Error::UndecryptableCloudKey(id.to_owned()))
+    let json = sealing_key(keys, record.generation)
+        .open(&binding(id), &record.sealed.0)
+        .ok()
+        .filter(|_| record.signer() == keys.identity());
+    json.and_then(|json| serde_json::from_slice(json.expose()).ok())
+        .ok_or_else(|| Error::UndecryptableCloudKey(id.to_owned()))
 }
 
 fn explain(error: Error, id: &str) -> Error {

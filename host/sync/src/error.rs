@@ -52,7 +52,9 @@ pub enum Error {
     NotPublished { org: Option<Slug> },
     #[error("there is nothing to push, as the vault is empty")]
     NothingToPush,
-    #[error("VaultConflictError: the server has version {server}, with changes that this machine has not pulled")]
+    #[error(
+        "VaultConflictError: the server has version {server}, with changes that this machine has not pulled"
+    )]
     Behind { server: u32 },
     #[error("{}", describe(conflicts, *forked))]
     Conflicts { conflicts: Vec<Conflict>, forked: bool },
@@ -62,9 +64,13 @@ pub enum Error {
     Frozen,
     #[error("you may read but not change {}", .0.join(", "))]
     ReadOnly(Vec<String>),
-    #[error("the server holds this vault in upstream's 0.6x format, which anybody with the session token could have forged")]
+    #[error(
+        "the server holds this vault in upstream's 0.6x format, which anybody with the session token could have forged"
+    )]
     Legacy,
-    #[error("the 0.6x vault opens neither under this machine's stored wrapping key nor under the one from this session's token")]
+    #[error(
+        "the 0.6x vault opens neither under this machine's stored wrapping key nor under the one from this session's token"
+    )]
     LegacyKey,
 
     #[error("there is no cloud key {0}")]
@@ -103,10 +109,16 @@ pub(crate) fn altered(what: impl Into<String>) -> Error {
 fn describe(conflicts: &[Conflict], forked: bool) -> String {
     const SHOWN: usize = 50;
     let cause = match forked {
-        true => "the server's history does not descend from this machine's (a fork, or a restore), so every difference is a conflict",
+        true => {
+            "the server's history does not descend from this machine's (a fork, or a restore), so every difference is a conflict"
+        }
         false => "these were changed both here and on the server",
     };
     let lines: String = conflicts.iter().take(SHOWN).map(|conflict| format!("\n  {conflict}")).collect();
-    let more = conflicts.len().checked_sub(SHOWN).filter(|more| *more > 0).map(|more| format!("\n  and {more} more"));
+    let more = conflicts
+        .len()
+        .checked_sub(SHOWN)
+        .filter(|more| *more > 0)
+        .map(|more| format!("\n  and {more} more"));
     format!("{cause}; nothing was changed:{lines}{}", more.unwrap_or_default())
 }

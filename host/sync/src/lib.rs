@@ -24,5 +24,9 @@ fn now() -> i64 {
 
 /// A name for state documents, made of parts that are not safe in one.
 fn name_from(parts: &[&str]) -> String {
-    parts.iter().fold(lpm_crypto::Binding::new("lpm/state-name/v1"), |all, part| all.field(part)).digest().short()
+    parts
+        .iter()
+        .fold(lpm_crypto::Binding::new("lpm/state-name/v1"), |all, part| all.field(part))
+        .digest()
+        .short()
 }

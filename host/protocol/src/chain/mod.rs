@@ -47,16 +47,37 @@ pub struct Link {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Change {
-    Found { slug: Slug, email: Email, sharing: SharingPublic },
+    Found {
+        slug: Slug,
+        email: Email,
+        sharing: SharingPublic,
+    },
     Invite(Invite),
-    Withdraw { invite: Identity },
+    Withdraw {
+        invite: Identity,
+    },
     /// `proof` is the invite key's signature on [`join_message`].
-    Join { invite: Identity, email: Email, sharing: SharingPublic, proof: Signature },
-    SetRole { member: Identity, role: Role, pins: Pins },
+    Join {
+        invite: Identity,
+        email: Email,
+        sharing: SharingPublic,
+        proof: Signature,
+    },
+    SetRole {
+        member: Identity,
+        role: Role,
+        pins: Pins,
+    },
     /// Members who name themselves leave.
-    Remove { member: Identity, pins: Pins },
+    Remove {
+        member: Identity,
+        pins: Pins,
+    },
     /// The author has a new sharing key.
-    Rekey { sharing: SharingPublic, pins: Pins },
+    Rekey {
+        sharing: SharingPublic,
+        pins: Pins,
+    },
 }
 
 /// The manifest of each vault's current revision, by vault id: the last revision in which
@@ -130,7 +151,10 @@ impl FromStr for Role {
     type Err = Malformed;
 
     fn from_str(text: &str) -> Result<Self, Malformed> {
-        Self::ALL.into_iter().find(|role| role.as_str() == text).ok_or(Malformed("role (owner, admin, maintainer, member or viewer)"))
+        Self::ALL
+            .into_iter()
+            .find(|role| role.as_str() == text)
+            .ok_or(Malformed("role (owner, admin, maintainer, member or viewer)"))
     }
 }
 

@@ -51,7 +51,10 @@ struct Pin {
 
 impl Roster {
     /// The roster after `entries`, which carry on from `known`, or start a chain.
-    pub fn replay<'a>(known: Option<Self>, entries: impl IntoIterator<Item = &'a Signed<Entry>>) -> Result<Self, Rejected> {
+    pub fn replay<'a>(
+        known: Option<Self>,
+        entries: impl IntoIterator<Item = &'a Signed<Entry>>,
+    ) -> Result<Self, Rejected> {
         let mut entries = entries.into_iter();
         let mut roster = match known {
             Some(known) => known,
@@ -65,7 +68,10 @@ impl Roster {
 
     /// The entry that would come next.
     pub fn propose(&self, key: &SigningKey, now: i64, change: Change) -> Signed<Entry> {
-        Signed::new(Entry { previous: Some(self.head), author: key.identity(), at: now.max(self.at), change }, key)
+        Signed::new(
+            Entry { previous: Some(self.head), author: key.identity(), at: now.max(self.at), change },
+            key,
+        )
     }
 
     pub fn id(&self) -> Digest {
@@ -93,7 +99,10 @@ impl Roster {
     }
 
     pub fn member_by_email(&self, email: &Email) -> Option<(Identity, &Member)> {
-        self.members.iter().find(|(_, member)| member.email == *email).map(|(identity, member)| (*identity, member))
+        self.members
+            .iter()
+            .find(|(_, member)| member.email == *email)
+            .map(|(identity, member)| (*identity, member))
     }
 
     pub fn role(&self, identity: Identity) -> Option<Role> {
@@ -142,13 +151,24 @@ impl Roster {
             cuts: Vec::new(),
             pins: BTreeMap::new(),
         };
-        roster.admit(entry.author, Member { email: email.clone(), role: Role::Owner, sharing: *sharing, environments: None, since: 0 })?;
+        roster.admit(
+            entry.author,
+            Member {
+                email: email.clone(),
+                role: Role::Owner,
+                sharing: *sharing,
+                environments: None,
+                since: 0,
+            },
+        )?;
         Ok(roster)
     }
 
     fn apply(mut self, entry: &Signed<Entry>) -> Result<Self, Rejected> {
         check_author(entry)?;
-        require(entry.previous == Some(self.head) && entry.at >= self.at, || Rejected::OutOfOrder("a chain entry".into()))?;
+        require(entry.previous == Some(self.head) && entry.at >= self.at, || {
+            Rejected::OutOfOrder("a chain entry".into())
+        })?;
         self.earlier.push(self.head.digest);
         (self.head, self.at) = (Link { index: entry.index(), digest: entry.digest() }, entry.at);
 
@@ -161,10 +181,23 @@ impl Roster {
                 self.invites.remove(invite).ok_or(NOT_OPEN)?;
             }
             Change::Join { invite, email, sharing, proof } => {
-                let Invite { key, role, environments, expires } = self.invites.remove(invite).ok_or(NOT_OPEN)?.invite;
-                rule(key.signed(&join_message(self.id, author, email), proof), "the newcomer does not hold the invite's key")?;
+                let Invite { key, role, environments, expires } =
+                    self.invites.remove(invite).ok_or(NOT_OPEN)?.invite;
+                rule(
+                    key.signed(&join_message(self.id, author, email), proof),
+                    "the newcomer does not hold the invite's key",
+                )?;
                 rule(entry.at <= expires, "the invite has expired")?;
-                self.admit(author, Member { email: email.clone(), role, sharing: *sharing, environments, since: self.head.index })?;
+                self.admit(
+                    author,
+                    Member {
+                        email: email.clone(),
+                        role,
+                        sharing: *sharing,
+                        environments,
+                        since: self.head.index,
+                    },
+                )?;
             }
             Change::SetRole { member, role, pins } => {
                 let before = self.role(*member).ok_or(NOT_A_MEMBER)?;
@@ -193,8 +226,14 @@ impl Roster {
 
     fn invite(&mut self, inviter: Identity, invite: &Invite) -> Result<(), Rejected> {
         self.require_authority(inviter, invite.role)?;
-        rule(invite.environments.is_none() || !invite.role.administers(), "an owner or admin cannot be limited to some environments")?;
-        rule(invite.environments.iter().flatten().all(|name| is_environment_name(name)), "an environment's name is not valid")?;
+        rule(
+            invite.environments.is_none() || !invite.role.administers(),
+            "an owner or admin cannot be limited to some environments",
+        )?;
+        rule(
+            invite.environments.iter().flatten().all(|name| is_environment_name(name)),
+            "an environment's name is not valid",
+        )?;
         let earlier = self.invites.insert(invite.key, OpenInvite { invite: invite.clone(), inviter });
         rule(earlier.is_none(), "that invite is open already")
     }
@@ -235,7 +274,10 @@ impl Roster {
     /// Admins manage everybody but owners, and owners manage all.
     fn require_authority(&self, author: Identity, over: Role) -> Result<(), Rejected> {
         let role = self.role(author).filter(|role| role.administers());
-        rule(role.ok_or(Rejected::Membership("only an owner or admin can change the membership"))? >= over, "only an owner can make, change or remove an owner")
+        rule(
+            role.ok_or(Rejected::Membership("only an owner or admin can change the membership"))? >= over,
+            "only an owner can make, change or remove an owner",
+        )
     }
 }
 

@@ -15,7 +15,11 @@ fn key() -> SigningKey {
 impl Org {
     fn new() -> Self {
         let (owner, sharing) = (key(), SharingKey::generate().public());
-        let change = Change::Found { slug: "acme".parse().unwrap(), email: "owner@example.test".parse().unwrap(), sharing };
+        let change = Change::Found {
+            slug: "acme".parse().unwrap(),
+            email: "owner@example.test".parse().unwrap(),
+            sharing,
+        };
         let entry = Signed::new(Entry { previous: None, author: owner.identity(), at: 0, change }, &owner);
         Self { roster: Roster::replay(None, [&entry]).unwrap(), owner }
     }
@@ -27,7 +31,12 @@ impl Org {
 
     fn invite(&mut self, author: &SigningKey, role: Role) -> Result<SigningKey, Rejected> {
         let code = key();
-        self.add(author, 0, Change::Invite(Invite { key: code.identity(), role, environments: None, expires: 100 })).map(|()| code)
+        self.add(
+            author,
+            0,
+            Change::Invite(Invite { key: code.identity(), role, environments: None, expires: 100 }),
+        )
+        .map(|()| code)
     }
 
     fn joining(&self, code: &SigningKey, newcomer: &SigningKey, email: &str) -> Change {
@@ -38,7 +47,12 @@ impl Org {
 
     fn member(&mut self, role: Role) -> SigningKey {
         let (code, newcomer) = (self.invite(&self.owner.clone(), role).unwrap(), key());
-        self.add(&newcomer, 0, self.joining(&code, &newcomer, &format!("{}@example.test", newcomer.identity()))).unwrap();
+        self.add(
+            &newcomer,
+            0,
+            self.joining(&code, &newcomer, &format!("{}@example.test", newcomer.identity())),
+        )
+        .unwrap();
         newcomer
     }
 }
@@ -96,7 +110,10 @@ fn losing_a_role_voids_open_invites_and_is_remembered() {
     org.add(&org.owner.clone(), 0, set_role(&admin, Role::Member)).unwrap();
     refused(org.add(&newcomer, 0, org.joining(&code, &newcomer, "new@example.test")), "voided");
     assert_eq!(org.roster.first_cut_after(before), Some(before + 1));
-    assert_eq!([before, before + 1].map(|index| org.roster.role_at(admin.identity(), index)), [Some(Role::Admin), Some(Role::Member)]);
+    assert_eq!(
+        [before, before + 1].map(|index| org.roster.role_at(admin.identity(), index)),
+        [Some(Role::Admin), Some(Role::Member)]
+    );
 }
 
 #[test]
@@ -104,7 +121,10 @@ fn a_later_cut_cannot_pin_another_revision_for_an_earlier_one() {
     let mut org = Org::new();
     let (first, second) = (org.member(Role::Viewer), org.member(Role::Member));
     let (real, forged) = (Digest::of("real"), Digest::of("forged"));
-    let leave = |member: &SigningKey, pin| Change::Remove { member: member.identity(), pins: [("v".into(), pin)].into() };
+    let leave = |member: &SigningKey, pin| Change::Remove {
+        member: member.identity(),
+        pins: [("v".into(), pin)].into(),
+    };
     org.add(&first, 0, leave(&first, real)).unwrap();
     let cut = org.roster.head().index;
     assert!(org.roster.has_pinned(cut, "v", real));
@@ -120,7 +140,10 @@ fn an_entry_needs_its_authors_signature_the_head_and_a_sound_key() {
     refused(org.add(&owner, 0, rekey([0; 32].into())), "low-order");
 
     let entry = org.roster.propose(&owner, 0, rekey(SharingKey::generate().public()));
-    refused(Roster::replay(Some(org.roster.clone()), [&Signed::new(Entry::clone(&entry), &key())]), "no right");
+    refused(
+        Roster::replay(Some(org.roster.clone()), [&Signed::new(Entry::clone(&entry), &key())]),
+        "no right",
+    );
     refused(Roster::replay(Some(org.roster.clone()), [&entry, &entry]), "does not follow");
     let changed = serde_json::to_string(&entry).unwrap().replace(r#"\"at\":0"#, r#"\"at\":1"#);
     refused(serde_json::from_str::<Signed<Entry>>(&changed).map_err(Rejected::from), "signature");

@@ -99,9 +99,13 @@ impl AccessList {
 
     pub fn access_of(&self, identity: Identity, member: &Member) -> Access<'_> {
         match self.recipient(identity, member) {
-            Some(Recipient { grant, .. }) if member.role.administers() && *grant != Grant::default() => Access::NeedsShare,
+            Some(Recipient { grant, .. }) if member.role.administers() && *grant != Grant::default() => {
+                Access::NeedsShare
+            }
             Some(Recipient { grant, .. }) if grant.is_revoked() => Access::Revoked,
-            Some(Recipient { grant, sharing, .. }) if *sharing == Some(member.sharing) => Access::Granted(grant),
+            Some(Recipient { grant, sharing, .. }) if *sharing == Some(member.sharing) => {
+                Access::Granted(grant)
+            }
             _ => Access::NeedsShare,
         }
     }
@@ -137,15 +141,20 @@ impl Grant {
 impl Wraps {
     pub fn digest(&self) -> Digest {
         let start = Binding::new("lpm/wraps/v1").field(self.wrapped_key.as_deref().unwrap_or_default());
-        (self.environment_keys.iter().fold(start, |all, (environment, wrap)| all.field(environment).field(wrap.to_string()))).digest()
+        (self
+            .environment_keys
+            .iter()
+            .fold(start, |all, (environment, wrap)| all.field(environment).field(wrap.to_string())))
+        .digest()
     }
 
     /// Whether the project key's wrap has the one shape that such an owner's vaults use.
     pub fn is_well_formed(&self, owner: Owner) -> bool {
         match (owner, &self.wrapped_key) {
-            (Owner::Account(_), wrap) => {
-                wrap.as_deref().and_then(super::split_sealed).is_some_and(|sealed| sealed.len() == NONCE_BYTES + 32 + TAG_BYTES)
-            }
+            (Owner::Account(_), wrap) => wrap
+                .as_deref()
+                .and_then(super::split_sealed)
+                .is_some_and(|sealed| sealed.len() == NONCE_BYTES + 32 + TAG_BYTES),
             (Owner::Org(_), wrap) => wrap.as_ref().is_none_or(|wrap| wrap.parse::<SharedWrap>().is_ok()),
         }
     }

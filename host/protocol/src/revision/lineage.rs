@@ -31,7 +31,11 @@ impl Revision {
             manifest: Point { number: self.manifest.version, digest: self.manifest.digest() },
             access: Point { number: self.access.sequence, digest: self.access.digest() },
             epoch: self.access.epoch,
-            sections: self.sections.iter().map(|(environment, section)| (environment.clone(), Point::of(&section.header))).collect(),
+            sections: self
+                .sections
+                .iter()
+                .map(|(environment, section)| (environment.clone(), Point::of(&section.header)))
+                .collect(),
         }
     }
 
@@ -41,12 +45,17 @@ impl Revision {
         let lineage = self.lineage();
         lineage.is_not_before(previous)?;
         require(lineage.manifest.number == previous.manifest.number + 1, || out_of_order("the version"))?;
-        require(lineage.access.number <= previous.access.number + 1 && lineage.epoch <= previous.epoch + 1, || out_of_order("the access list"))?;
+        require(
+            lineage.access.number <= previous.access.number + 1 && lineage.epoch <= previous.epoch + 1,
+            || out_of_order("the access list"),
+        )?;
         self.sections.iter().try_for_each(|(environment, section)| {
             let before = previous.sections.get(environment);
             let is_next = section.header.counter == before.map_or(1, |point| point.number + 1)
                 && section.header.previous == before.map(|point| point.digest);
-            require(is_next || before == Some(&Point::of(&section.header)), || out_of_order(&format!("the section of \"{environment}\"")))
+            require(is_next || before == Some(&Point::of(&section.header)), || {
+                out_of_order(&format!("the section of \"{environment}\""))
+            })
         })
     }
 }
@@ -54,21 +63,33 @@ impl Revision {
 impl Lineage {
     /// Refuses a rollback, or another record under a number that has been seen.
     pub fn is_not_before(&self, seen: &Self) -> Result<(), Rejected> {
-        for (what, offered, seen) in [("the vault's version", self.manifest, seen.manifest), ("the access list", self.access, seen.access)] {
+        for (what, offered, seen) in [
+            ("the vault's version", self.manifest, seen.manifest),
+            ("the access list", self.access, seen.access),
+        ] {
             Rejected::unless_at_least(what, offered.number, seen.number)?;
             require(offered.number > seen.number || offered == seen, || Rejected::Fork(what.into()))?;
         }
         Rejected::unless_at_least("the epoch", self.epoch, seen.epoch)?;
         seen.sections.iter().try_for_each(|(environment, seen)| {
-            let offered = self.sections.get(environment).ok_or_else(|| Rejected::MissingSection(environment.clone()))?;
-            Rejected::unless_at_least(format!("the section of \"{environment}\""), offered.number, seen.number)
+            let offered = self
+                .sections
+                .get(environment)
+                .ok_or_else(|| Rejected::MissingSection(environment.clone()))?;
+            Rejected::unless_at_least(
+                format!("the section of \"{environment}\""),
+                offered.number,
+                seen.number,
+            )
         })
     }
 
     /// The higher of each number, to build on where two histories have parted. `self` wins a tie.
     #[must_use]
     pub fn joined(mut self, other: &Self) -> Self {
-        let raise = |mine: &mut Point, theirs: Point| *mine = if theirs.number > mine.number { theirs } else { *mine };
+        let raise = |mine: &mut Point, theirs: Point| {
+            *mine = if theirs.number > mine.number { theirs } else { *mine }
+        };
         raise(&mut self.manifest, other.manifest);
         raise(&mut self.access, other.access);
         self.epoch = self.epoch.max(other.epoch);
@@ -93,7 +114,9 @@ pub struct Ancestry(HashMap<Digest, Option<Digest>>);
 impl Ancestry {
     /// From the headers' JSON. One that does not parse is no link.
     pub fn new(bodies: &[String]) -> Self {
-        let link = |body: &String| Some((Header::digest_of(body), serde_json::from_str::<Header>(body).ok()?.previous));
+        let link = |body: &String| {
+            Some((Header::digest_of(body), serde_json::from_str::<Header>(body).ok()?.previous))
+        };
         Self(bodies.iter().filter_map(link).collect())
     }
 

@@ -74,7 +74,9 @@ impl Revision {
         let revision: Self = serde_json::from_str(blob)?;
         match revision.format {
             FORMAT => Ok(revision),
-            other => Err(Rejected::Malformed(format!("the revision has format {other}, and this lpm knows only {FORMAT}"))),
+            other => Err(Rejected::Malformed(format!(
+                "the revision has format {other}, and this lpm knows only {FORMAT}"
+            ))),
         }
     }
 
@@ -102,7 +104,12 @@ impl Header {
     }
 }
 
-pub fn environment_key(project: &Key<purpose::Project>, place: &Place, epoch: u32, environment: &str) -> Key<purpose::Environment> {
+pub fn environment_key(
+    project: &Key<purpose::Project>,
+    place: &Place,
+    epoch: u32,
+    environment: &str,
+) -> Key<purpose::Environment> {
     project.derive(&place.binding("lpm/environment-key/v1", epoch).field(environment))
 }
 

@@ -29,7 +29,8 @@ pub fn sign_response(token: &str, body: &[u8]) -> String {
 }
 
 pub fn response_is_signed(token: &str, body: &[u8], signature: &str) -> bool {
-    base64::decode::<Vec<u8>>(signature).is_some_and(|tag| lpm_crypto::mac_matches(Digest::of(token).as_ref(), body, &tag))
+    base64::decode::<Vec<u8>>(signature)
+        .is_some_and(|tag| lpm_crypto::mac_matches(Digest::of(token).as_ref(), body, &tag))
 }
 
 /// A password, code or token, which is sent as it is and never shown.
@@ -122,7 +123,8 @@ use bodies;
 mod tests {
     #[test]
     fn answers_are_signed_as_upstream_signs_them() {
-        let (body, signature) = (br#"{"status":"synced","version":1}"#, "lfaX5GyhsnPIAhpGTez0frb7d2jR1ZNdbV+GYZ/gGxA=");
+        let (body, signature) =
+            (br#"{"status":"synced","version":1}"#, "lfaX5GyhsnPIAhpGTez0frb7d2jR1ZNdbV+GYZ/gGxA=");
         assert_eq!(super::sign_response("fake-token", body), signature);
         assert!(super::response_is_signed("fake-token", body, signature));
         assert!(!super::response_is_signed("other-token", body, signature));

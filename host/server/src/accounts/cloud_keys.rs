@@ -21,16 +21,29 @@ pub fn routes() -> Routes {
 /// The caller's cloud keys, revoked ones included.
 #[utoipa::path(get, path = "/api/keys", responses((status = OK, body = CloudKeys)))]
 async fn list(State(app): State<App>, caller: Caller) -> Reply<CloudKeys> {
-    let rows = select!("SELECT id, record, created_at FROM cloud_keys WHERE user_id = $1 ORDER BY created_at", &caller.user.id);
-    Ok(Json(CloudKeys { keys: rows.fetch_all(&app.db.read).await?.into_iter().map(stored).collect::<Result<_>>()? }))
+    let rows = select!(
+        "SELECT id, record, created_at FROM cloud_keys WHERE user_id = $1 ORDER BY created_at",
+        &caller.user.id
+    );
+    Ok(Json(CloudKeys {
+        keys: rows.fetch_all(&app.db.read).await?.into_iter().map(stored).collect::<Result<_>>()?,
+    }))
 }
 
 /// Stores a key, or the same key sealed anew.
 #[utoipa::path(post, path = "/api/keys", request_body = PutCloudKey, responses((status = OK, body = Done)))]
-async fn put(State(app): State<App>, caller: Caller, Body(PutCloudKey { key }): Body<PutCloudKey>) -> Reply<Done> {
+async fn put(
+    State(app): State<App>,
+    caller: Caller,
+    Body(PutCloudKey { key }): Body<PutCloudKey>,
+) -> Reply<Done> {
     caller.user.plan.require(Feature::Sync)?;
-    ensure(key.signer() == caller.user.require_identity()?, || ApiError::forbidden("not_permitted", "the key is not signed by this account"))?;
-    ensure(!key.id.is_empty() && label(&key.id) == key.id, || ApiError::invalid("the key's id is not valid"))?;
+    ensure(key.signer() == caller.user.require_identity()?, || {
+        ApiError::forbidden("not_permitted", "the key is not signed by this account")
+    })?;
+    ensure(!key.id.is_empty() && label(&key.id) == key.id, || {
+        ApiError::invalid("the key's id is not valid")
+    })?;
     let mut tx = app.db.begin().await?;
     let written = execute!(
         &mut *tx,
@@ -51,8 +64,13 @@ async fn put(State(app): State<App>, caller: Caller, Body(PutCloudKey { key }): 
 /// One key, unless it was revoked.
 #[utoipa::path(get, path = "/api/keys/{id}", responses((status = OK, body = StoredCloudKey)))]
 async fn fetch(State(app): State<App>, caller: Caller, Path(id): Path<String>) -> Reply<StoredCloudKey> {
-    let row = select!("SELECT id, record, created_at FROM cloud_keys WHERE user_id = $1 AND id = $2", &caller.user.id, label(&id));
-    let key = stored(row.fetch_optional(&app.db.read).await?.ok_or_else(|| ApiError::not_found("cloud key"))?)?;
+    let row = select!(
+        "SELECT id, record, created_at FROM cloud_keys WHERE user_id = $1 AND id = $2",
+        &caller.user.id,
+        label(&id)
+    );
+    let key =
+        stored(row.fetch_optional(&app.db.read).await?.ok_or_else(|| ApiError::not_found("cloud key"))?)?;
     ensure(key.key.is_some(), revoked)?;
     app.audit.record(caller.event("cloud_key_read").with(json!({ "id": key.id }))).await?;
     Ok(Json(key))
@@ -62,7 +80,12 @@ async fn fetch(State(app): State<App>, caller: Caller, Path(id): Path<String>) -
 #[utoipa::path(delete, path = "/api/keys/{id}", responses((status = OK, body = Done)))]
 async fn revoke(State(app): State<App>, caller: Caller, Path(id): Path<String>) -> Reply<Done> {
     let mut tx = app.db.begin().await?;
-    let erased = execute!(&mut *tx, "UPDATE cloud_keys SET record = NULL WHERE user_id = $1 AND id = $2", &caller.user.id, label(&id))?;
+    let erased = execute!(
+        &mut *tx,
+        "UPDATE cloud_keys SET record = NULL WHERE user_id = $1 AND id = $2",
+        &caller.user.id,
+        label(&id)
+    )?;
     ensure(erased == 1, || ApiError::not_found("cloud key"))?;
     caller.event("cloud_key_revoked").with(json!({ "id": label(&id) })).record(&mut tx).await?;
     tx.commit().await?;
@@ -70,7 +93,11 @@ async fn revoke(State(app): State<App>, caller: Caller, Path(id): Path<String>) 
 }
 
 fn stored((id, record, created_at): (String, Option<String>, i64)) -> Result<StoredCloudKey> {
-    Ok(StoredCloudKey { id, created_at: Time::from_millis(created_at), key: record.as_deref().map(from_json).transpose()? })
+    Ok(StoredCloudKey {
+        id,
+        created_at: Time::from_millis(created_at),
+        key: record.as_deref().map(from_json).transpose()?,
+    })
 }
 
 fn revoked() -> ApiError {

@@ -28,22 +28,36 @@ pub fn open_routes() -> Routes {
 
 /// Starts a session.
 #[utoipa::path(post, path = "/api/auth/login", request_body = SignIn, responses((status = OK, body = NewSession)))]
-async fn sign_in(State(app): State<App>, Peer(address): Peer, Body(request): Body<SignIn>) -> Reply<NewSession> {
+async fn sign_in(
+    State(app): State<App>,
+    Peer(address): Peer,
+    Body(request): Body<SignIn>,
+) -> Reply<NewSession> {
     let user = authenticate(&app, address, &request).await?;
     let mut tx = app.db.begin().await?;
-    let session = sessions::start(&app, &mut tx, &user, Kind::Cli, request.device.as_deref(), address).await?;
+    let session =
+        sessions::start(&app, &mut tx, &user, Kind::Cli, request.device.as_deref(), address).await?;
     tx.commit().await?;
     Ok(Json(session))
 }
 
 /// Changes the sign-in password, or sets the first, and ends every other session.
 #[utoipa::path(post, path = "/api/auth/password", request_body = ChangePassword, responses((status = OK, body = Done)))]
-async fn change_password(State(app): State<App>, caller: Caller, Body(request): Body<ChangePassword>) -> Reply<Done> {
+async fn change_password(
+    State(app): State<App>,
+    caller: Caller,
+    Body(request): Body<ChangePassword>,
+) -> Reply<Done> {
     confirm(&app, &caller, &request.current).await?;
     let hash = password::hash(&app, &request.new_password).await?;
     let mut tx = app.db.begin().await?;
     execute!(&mut *tx, "UPDATE users SET password = $2 WHERE id = $1", &caller.user.id, hash)?;
-    execute!(&mut *tx, "DELETE FROM sessions WHERE user_id = $1 AND id <> $2", &caller.user.id, &caller.session)?;
+    execute!(
+        &mut *tx,
+        "DELETE FROM sessions WHERE user_id = $1 AND id <> $2",
+        &caller.user.id,
+        &caller.session
+    )?;
     caller.event("password_changed").record(&mut tx).await?;
     caller.user.warn(&app, &mut tx, "Your sign-in password was changed", caller.address).await?;
     tx.commit().await?;
@@ -64,7 +78,10 @@ pub async fn authenticate(app: &App, address: IpAddr, request: &SignIn) -> Resul
     if let Err(error) = &outcome
         && error.problem.code == code::WRONG_CREDENTIAL
     {
-        let event = user.map_or_else(|| crate::audit::Event::new("login_failed", "", Some(address)), |user| user.event("login_failed", address));
+        let event = user.map_or_else(
+            || crate::audit::Event::new("login_failed", "", Some(address)),
+            |user| user.event("login_failed", address),
+        );
         app.audit.record(event).await?;
     }
     outcome
@@ -76,7 +93,9 @@ pub async fn confirm(app: &App, caller: &Caller, given: &Confirmation) -> Result
     if let Err(error) = &outcome
         && error.problem.code == code::WRONG_CREDENTIAL
     {
-        app.audit.record(caller.event("confirmation_failed").with(json!({ "reason": error.problem.code }))).await?;
+        app.audit
+            .record(caller.event("confirmation_failed").with(json!({ "reason": error.problem.code })))
+            .await?;
     }
     outcome
 }
@@ -84,20 +103,40 @@ pub async fn confirm(app: &App, caller: &Caller, given: &Confirmation) -> Result
 pub async fn check_all(app: &App, caller: &Caller, given: &Confirmation) -> Result<()> {
     let user = &caller.user;
     if user.password_hash.is_some() {
-        check_password(app, caller.address, &user.email, Some(user), given.password.as_ref().ok_or_else(wrong_password)?).await?;
+        check_password(
+            app,
+            caller.address,
+            &user.email,
+            Some(user),
+            given.password.as_ref().ok_or_else(wrong_password)?,
+        )
+        .await?;
     }
     totp::check(app, user, given.totp_code.as_ref()).await
 }
 
-async fn check_password(app: &App, address: IpAddr, email: &Email, user: Option<&User>, given: &Credential) -> Result<()> {
+async fn check_password(
+    app: &App,
+    address: IpAddr,
+    email: &Email,
+    user: Option<&User>,
+    given: &Credential,
+) -> Result<()> {
     let origin = limits::origin(address).to_string();
     PASSWORD_BY_ADDRESS.spend(&app.db, &origin).await?;
     PASSWORD.spend(&app.db, email.as_str()).await?;
-    ensure(password::matches(app, user.and_then(|user| user.password_hash.as_ref()), given).await?, wrong_password)?;
+    ensure(
+        password::matches(app, user.and_then(|user| user.password_hash.as_ref()), given).await?,
+        wrong_password,
+    )?;
     PASSWORD_BY_ADDRESS.refund(&app.db, &origin).await?;
     PASSWORD.refund(&app.db, email.as_str()).await
 }
 
 fn wrong_password() -> ApiError {
-    ApiError::new(StatusCode::UNAUTHORIZED, code::WRONG_CREDENTIAL, "the email address or the password is wrong")
+    ApiError::new(
+        StatusCode::UNAUTHORIZED,
+        code::WRONG_CREDENTIAL,
+        "the email address or the password is wrong",
+    )
 }

@@ -39,7 +39,11 @@ struct TokenRequest {
 /// Starts the device flow.
 #[utoipa::path(post, path = "/api/auth/device/code", request_body(content = DeviceRequest, content_type = "application/x-www-form-urlencoded"),
                responses((status = OK, body = DeviceAuthorization)))]
-async fn authorize(State(app): State<App>, Peer(address): Peer, Form(request): Form<DeviceRequest>) -> Reply<DeviceAuthorization> {
+async fn authorize(
+    State(app): State<App>,
+    Peer(address): Peer,
+    Form(request): Form<DeviceRequest>,
+) -> Reply<DeviceAuthorization> {
     DEVICE_CODES_BY_ADDRESS.spend(&app.db, &limits::origin(address).to_string()).await?;
     let (device_code, user_code) = (token::bearer("lpm_device"), token::code(8).expose().to_owned());
     execute!(
@@ -65,23 +69,37 @@ async fn authorize(State(app): State<App>, Peer(address): Peer, Form(request): F
 /// Asks whether the code has been approved, and if so starts the session.
 #[utoipa::path(post, path = "/api/auth/device/token", request_body(content = TokenRequest, content_type = "application/x-www-form-urlencoded"),
                responses((status = OK, body = DeviceToken)))]
-async fn poll(State(app): State<App>, Peer(address): Peer, Form(request): Form<TokenRequest>) -> Reply<DeviceToken> {
+async fn poll(
+    State(app): State<App>,
+    Peer(address): Peer,
+    Form(request): Form<TokenRequest>,
+) -> Reply<DeviceToken> {
     ensure(request.grant_type == DEVICE_GRANT, || refusal("unsupported_grant_type"))?;
     let (hash, now) = (token::hash(request.device_code.expose()), db::now());
-    let found = select!("SELECT status, user_id, device, polled_at, expires_at FROM device_codes WHERE hash = $1", &hash);
+    let found = select!(
+        "SELECT status, user_id, device, polled_at, expires_at FROM device_codes WHERE hash = $1",
+        &hash
+    );
     let (status, user_id, device, polled_at, expires_at): (String, Option<String>, String, i64, i64) =
         found.fetch_optional(&app.db.read).await?.ok_or_else(|| refusal("invalid_grant"))?;
     ensure(now < expires_at, || refusal("expired_token"))?;
     if status == "pending" {
         execute!(&app.db.write, "UPDATE device_codes SET polled_at = $2 WHERE hash = $1", &hash, now)?;
-        return Err(refusal(if now - polled_at < INTERVAL / 2 { "slow_down" } else { "authorization_pending" }));
+        return Err(refusal(if now - polled_at < INTERVAL / 2 {
+            "slow_down"
+        } else {
+            "authorization_pending"
+        }));
     }
 
     let user_id = user_id.filter(|_| status == "approved").ok_or_else(|| refusal("access_denied"))?;
     let mut tx = app.db.begin().await?;
-    ensure(execute!(&mut *tx, "DELETE FROM device_codes WHERE hash = $1", &hash)? == 1, || refusal("invalid_grant"))?;
+    ensure(execute!(&mut *tx, "DELETE FROM device_codes WHERE hash = $1", &hash)? == 1, || {
+        refusal("invalid_grant")
+    })?;
     let user = User::by_id(&mut tx, &user_id).await?.ok_or_else(|| refusal("access_denied"))?;
-    let NewSession { token, email, key_setup_proof } = sessions::start(&app, &mut tx, &user, Kind::Cli, Some(&device), address).await?;
+    let NewSession { token, email, key_setup_proof } =
+        sessions::start(&app, &mut tx, &user, Kind::Cli, Some(&device), address).await?;
     tx.commit().await?;
     Ok(Json(DeviceToken { access_token: token, token_type: "Bearer".into(), email, key_setup_proof }))
 }

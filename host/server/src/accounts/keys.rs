@@ -28,12 +28,20 @@ pub fn routes() -> Routes {
 async fn fetch(State(app): State<App>, caller: Caller) -> Reply<PublishedKeys> {
     let found = select!("SELECT public_key, keys FROM users WHERE id = $1", &caller.user.id);
     let (public_key, keys): (Option<String>, Option<String>) = found.fetch_one(&app.db.read).await?;
-    Ok(Json(PublishedKeys { public_key: public_key.as_deref().map(from_text).transpose()?, keys: keys.as_deref().map(from_json).transpose()? }))
+    Ok(Json(PublishedKeys {
+        public_key: public_key.as_deref().map(from_text).transpose()?,
+        keys: keys.as_deref().map(from_json).transpose()?,
+    }))
 }
 
 /// Stores a key record with a higher number. A first or a different sharing key needs step-up.
 #[utoipa::path(post, path = "/api/users/me/public-key", request_body = PublishedKeys, responses((status = OK, body = KeysStored)))]
-async fn publish(State(app): State<App>, caller: Caller, headers: HeaderMap, Body(request): Body<PublishedKeys>) -> Reply<KeysStored> {
+async fn publish(
+    State(app): State<App>,
+    caller: Caller,
+    headers: HeaderMap,
+    Body(request): Body<PublishedKeys>,
+) -> Reply<KeysStored> {
     let outcome = replace(&app, &caller, &headers, request).await;
     if let Err(error) = &outcome {
         app.audit.record(caller.event("keys_refused").with(json!({ "reason": error.problem.code }))).await?;
@@ -41,9 +49,19 @@ async fn publish(State(app): State<App>, caller: Caller, headers: HeaderMap, Bod
     outcome.map(Json)
 }
 
-async fn replace(app: &App, caller: &Caller, headers: &HeaderMap, request: PublishedKeys) -> Result<KeysStored> {
+async fn replace(
+    app: &App,
+    caller: &Caller,
+    headers: &HeaderMap,
+    request: PublishedKeys,
+) -> Result<KeysStored> {
     let (user, previous) = (&caller.user, caller.user.public_key);
-    let new = request.keys.as_ref().map(|record| record.sharing.public).or(request.public_key).ok_or_else(|| ApiError::invalid("there is no key"))?;
+    let new = request
+        .keys
+        .as_ref()
+        .map(|record| record.sharing.public)
+        .or(request.public_key)
+        .ok_or_else(|| ApiError::invalid("there is no key"))?;
     let (status, action, scope) = match previous {
         None => ("set", "vault.public_key_set", Some(Scope::SetKey)),
         Some(previous) if previous == new => ("unchanged", "keys_updated", None),
@@ -53,24 +71,35 @@ async fn replace(app: &App, caller: &Caller, headers: &HeaderMap, request: Publi
     if let Some(scope) = scope {
         step_up::redeem(app, &mut tx, headers, caller, scope).await?;
     }
-    let record = request.keys.ok_or_else(|| ApiError::invalid("a sharing key comes in a record that the account's identity signed"))?;
+    let record = request.keys.ok_or_else(|| {
+        ApiError::invalid("a sharing key comes in a record that the account's identity signed")
+    })?;
     store(&mut tx, user, &record).await?;
 
     let mut stored = KeysStored {
         ok: true,
         status: status.to_owned(),
         fingerprint_prefix: new.fingerprint(),
-        previous_fingerprint_prefix: previous.filter(|previous| *previous != new).as_ref().map(SharingPublic::fingerprint),
+        previous_fingerprint_prefix: previous
+            .filter(|previous| *previous != new)
+            .as_ref()
+            .map(SharingPublic::fingerprint),
         invalidated_wrapped_keys: 0,
         affected_orgs: 0,
     };
-    let fingerprints = json!({ "fingerprint": stored.fingerprint_prefix, "previous": stored.previous_fingerprint_prefix });
+    let fingerprints =
+        json!({ "fingerprint": stored.fingerprint_prefix, "previous": stored.previous_fingerprint_prefix });
     caller.event(action).with(fingerprints.clone()).record(&mut tx).await?;
     if scope == Some(Scope::RotateKey) {
         for (org, slug, wraps) in affected_orgs(&mut tx, &record).await? {
             stored.affected_orgs += 1;
             stored.invalidated_wrapped_keys += number(wraps);
-            caller.event("vault.public_key_rotation_impact").in_org(&org).with(fingerprints.clone()).record(&mut tx).await?;
+            caller
+                .event("vault.public_key_rotation_impact")
+                .in_org(&org)
+                .with(fingerprints.clone())
+                .record(&mut tx)
+                .await?;
             let subject = format!("{} has a new sharing key", user.email);
             let body = format!(
                 "{subject}, with the fingerprint {}. Nobody can write to the vaults of {slug} until an owner or admin runs \
@@ -92,8 +121,11 @@ async fn replace(app: &App, caller: &Caller, headers: &HeaderMap, request: Publi
 
 /// Stores the record in place of the one that `user` was read with.
 pub async fn store(tx: &mut Tx, user: &User, record: &Signed<AccountKeys>) -> Result<()> {
-    let is_theirs = record.email == user.email && user.identity.is_none_or(|identity| identity == record.signer());
-    ensure(is_theirs, || ApiError::forbidden("not_permitted", "the keys are not signed by this account's identity"))?;
+    let is_theirs =
+        record.email == user.email && user.identity.is_none_or(|identity| identity == record.signer());
+    ensure(is_theirs, || {
+        ApiError::forbidden("not_permitted", "the keys are not signed by this account's identity")
+    })?;
     record.sharing.public.check().map_err(ApiError::invalid)?;
     ensure(record.number <= MAX_NUMBER, || ApiError::invalid("the record's number is out of range"))?;
     let stored = execute!(
@@ -106,7 +138,10 @@ pub async fn store(tx: &mut Tx, user: &User, record: &Signed<AccountKeys>) -> Re
         i64::from(record.number),
         i64::from(user.keys_number),
     )?;
-    ensure(stored == 1, || ApiError::conflict(code::KEYS_CONFLICT, "the account's keys were changed from another machine").hint("run the command again"))
+    ensure(stored == 1, || {
+        ApiError::conflict(code::KEYS_CONFLICT, "the account's keys were changed from another machine")
+            .hint("run the command again")
+    })
 }
 
 /// The id and slug of each org of the account's, and in how many of its vaults it holds keys.

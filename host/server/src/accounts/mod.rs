@@ -27,7 +27,8 @@ use crate::mail;
 use crate::plan::Plan;
 
 pub fn routes() -> Routes {
-    let signing_in = sessions::routes().merge(credentials::routes()).merge(totp::routes()).merge(step_up::routes());
+    let signing_in =
+        sessions::routes().merge(credentials::routes()).merge(totp::routes()).merge(step_up::routes());
     signing_in.merge(keys::routes()).merge(cloud_keys::routes())
 }
 
@@ -60,12 +61,23 @@ pub struct User {
 
 impl User {
     pub async fn by_email(app: &App, email: &Email) -> Result<Option<Self>> {
-        let query = sqlx::query(concat!("SELECT ", user_columns!(), " FROM users u WHERE email = $1 AND disabled = 0"));
-        query.bind(email.as_str()).fetch_optional(&app.db.read).await?.as_ref().map(Self::from_row).transpose()
+        let query = sqlx::query(concat!(
+            "SELECT ",
+            user_columns!(),
+            " FROM users u WHERE email = $1 AND disabled = 0"
+        ));
+        query
+            .bind(email.as_str())
+            .fetch_optional(&app.db.read)
+            .await?
+            .as_ref()
+            .map(Self::from_row)
+            .transpose()
     }
 
     pub async fn by_id(tx: &mut Tx, id: &str) -> Result<Option<Self>> {
-        let query = sqlx::query(concat!("SELECT ", user_columns!(), " FROM users u WHERE id = $1 AND disabled = 0"));
+        let query =
+            sqlx::query(concat!("SELECT ", user_columns!(), " FROM users u WHERE id = $1 AND disabled = 0"));
         query.bind(id).fetch_optional(&mut **tx).await?.as_ref().map(Self::from_row).transpose()
     }
 
@@ -84,7 +96,10 @@ impl User {
     }
 
     pub fn require_identity(&self) -> Result<Identity> {
-        self.identity.ok_or_else(|| ApiError::forbidden("keys_required", "this account has no keys yet").hint("`lpm login` sets them up"))
+        self.identity.ok_or_else(|| {
+            ApiError::forbidden("keys_required", "this account has no keys yet")
+                .hint("`lpm login` sets them up")
+        })
     }
 
     pub fn event(&self, action: &'static str, address: IpAddr) -> Event {

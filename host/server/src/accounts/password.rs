@@ -22,7 +22,9 @@ struct Stored {
 /// The hash of a new password, if it is long enough.
 pub async fn hash(app: &App, password: &Credential) -> Result<String> {
     let long_enough = password.expose().chars().count() >= MIN_PASSWORD_CHARACTERS;
-    ensure(long_enough, || ApiError::invalid(format!("a password needs at least {MIN_PASSWORD_CHARACTERS} characters")))?;
+    ensure(long_enough, || {
+        ApiError::invalid(format!("a password needs at least {MIN_PASSWORD_CHARACTERS} characters"))
+    })?;
     let password = password.0.clone();
     off_thread(app, move || hash_now(&password)).await
 }

@@ -43,8 +43,16 @@ impl Kind {
 }
 
 /// For somebody who has just proved who they are.
-pub async fn start(app: &App, tx: &mut Tx, user: &User, kind: Kind, device: Option<&str>, address: IpAddr) -> Result<NewSession> {
-    let (id, token, now, device) = (token::id(), token::bearer("lpm"), db::now(), label(device.unwrap_or_default()));
+pub async fn start(
+    app: &App,
+    tx: &mut Tx,
+    user: &User,
+    kind: Kind,
+    device: Option<&str>,
+    address: IpAddr,
+) -> Result<NewSession> {
+    let (id, token, now, device) =
+        (token::id(), token::bearer("lpm"), db::now(), label(device.unwrap_or_default()));
     execute!(
         &mut **tx,
         "INSERT INTO sessions (id, token_hash, user_id, kind, device, address, created_at, last_used_at, expires_at)
@@ -59,7 +67,8 @@ pub async fn start(app: &App, tx: &mut Tx, user: &User, kind: Kind, device: Opti
         now + kind.idle_limit(),
     )?;
     user.event("login", address).with(json!({ "kind": kind.as_str(), "device": device })).record(tx).await?;
-    let key_setup_proof = user.identity.is_none().then(|| app.proof_key.mint(&id, Scope::SetKey, "login")).transpose()?;
+    let key_setup_proof =
+        user.identity.is_none().then(|| app.proof_key.mint(&id, Scope::SetKey, "login")).transpose()?;
     Ok(NewSession { token, email: user.email.clone(), key_setup_proof })
 }
 
@@ -72,10 +81,20 @@ pub async fn resume(app: &App, kind: Kind, token: &str) -> Result<Option<(String
         ", s.id AS session, s.last_used_at FROM sessions s JOIN users u ON u.id = s.user_id
          WHERE s.token_hash = $1 AND s.kind = $2 AND s.expires_at > $3 AND u.disabled = 0"
     ));
-    let Some(row) = query.bind(token::hash(token)).bind(kind.as_str()).bind(now).fetch_optional(&app.db.read).await? else { return Ok(None) };
+    let Some(row) =
+        query.bind(token::hash(token)).bind(kind.as_str()).bind(now).fetch_optional(&app.db.read).await?
+    else {
+        return Ok(None);
+    };
     let id: String = row.try_get("session")?;
     if now - row.try_get::<i64, _>("last_used_at")? > NOTE_USE_EVERY {
-        execute!(&app.db.write, "UPDATE sessions SET last_used_at = $2, expires_at = $3 WHERE id = $1", &id, now, now + kind.idle_limit())?;
+        execute!(
+            &app.db.write,
+            "UPDATE sessions SET last_used_at = $2, expires_at = $3 WHERE id = $1",
+            &id,
+            now,
+            now + kind.idle_limit()
+        )?;
     }
     Ok(Some((id, User::from_row(&row)?)))
 }
@@ -118,7 +137,12 @@ pub async fn list(State(app): State<App>, caller: Caller) -> Reply<Sessions> {
 #[utoipa::path(delete, path = "/api/auth/sessions/{id}", responses((status = OK, body = Done)))]
 async fn revoke(State(app): State<App>, caller: Caller, Path(id): Path<String>) -> Reply<Done> {
     let mut tx = app.db.begin().await?;
-    let ended = execute!(&mut *tx, "DELETE FROM sessions WHERE user_id = $1 AND id = $2", &caller.user.id, label(&id))?;
+    let ended = execute!(
+        &mut *tx,
+        "DELETE FROM sessions WHERE user_id = $1 AND id = $2",
+        &caller.user.id,
+        label(&id)
+    )?;
     ensure(ended == 1, || ApiError::not_found("session"))?;
     let action = if id == caller.session { "logout" } else { "session_revoked" };
     caller.event(action).record(&mut tx).await?;
@@ -130,7 +154,12 @@ async fn revoke(State(app): State<App>, caller: Caller, Path(id): Path<String>) 
 #[utoipa::path(delete, path = "/api/auth/sessions", responses((status = OK, body = Done)))]
 async fn revoke_all(State(app): State<App>, caller: Caller) -> Reply<Done> {
     let mut tx = app.db.begin().await?;
-    let ended = execute!(&mut *tx, "DELETE FROM sessions WHERE user_id = $1 AND id <> $2", &caller.user.id, &caller.session)?;
+    let ended = execute!(
+        &mut *tx,
+        "DELETE FROM sessions WHERE user_id = $1 AND id <> $2",
+        &caller.user.id,
+        &caller.session
+    )?;
     caller.event("session_revoked").with(json!({ "sessions": ended })).record(&mut tx).await?;
     tx.commit().await?;
     Ok(Json(DONE))
@@ -148,7 +177,12 @@ async fn sign_out(app: State<App>, caller: Caller) -> Reply<Done> {
 async fn rotate_token(State(app): State<App>, caller: Caller) -> Reply<NewToken> {
     let token = token::bearer("lpm");
     let mut tx = app.db.begin().await?;
-    execute!(&mut *tx, "UPDATE sessions SET token_hash = $2 WHERE id = $1", &caller.session, token::hash(token.expose()))?;
+    execute!(
+        &mut *tx,
+        "UPDATE sessions SET token_hash = $2 WHERE id = $1",
+        &caller.session,
+        token::hash(token.expose())
+    )?;
     caller.event("token_rotated").record(&mut tx).await?;
     tx.commit().await?;
     Ok(Json(NewToken { token }))

@@ -26,13 +26,23 @@ pub fn routes() -> Routes {
 pub async fn new_invite(db: &Db, email: Option<&Email>) -> Result<Credential> {
     let code = token::code(24);
     let insert = "INSERT INTO signup_invites (hash, email, expires_at) VALUES ($1, $2, $3)";
-    execute!(&db.write, insert, token::hash_typed(code.expose()), email.map(Email::as_str), db::now() + INVITE_LIFETIME)?;
+    execute!(
+        &db.write,
+        insert,
+        token::hash_typed(code.expose()),
+        email.map(Email::as_str),
+        db::now() + INVITE_LIFETIME
+    )?;
     Ok(code)
 }
 
 /// Makes an account, and starts a session.
 #[utoipa::path(post, path = "/api/auth/signup", request_body = SignUp, responses((status = OK, body = NewSession)))]
-async fn sign_up(State(app): State<App>, Peer(address): Peer, Body(request): Body<SignUp>) -> Reply<NewSession> {
+async fn sign_up(
+    State(app): State<App>,
+    Peer(address): Peer,
+    Body(request): Body<SignUp>,
+) -> Reply<NewSession> {
     register(&app, address, &request, Kind::Cli).await.map(Json)
 }
 
@@ -54,12 +64,27 @@ pub async fn register(app: &App, address: IpAddr, request: &SignUp, kind: Kind) 
     Ok(session)
 }
 
-pub async fn create(app: &App, tx: &mut Tx, email: &Email, password_hash: Option<&str>, address: IpAddr) -> Result<User> {
+pub async fn create(
+    app: &App,
+    tx: &mut Tx,
+    email: &Email,
+    password_hash: Option<&str>,
+    address: IpAddr,
+) -> Result<User> {
     let id = token::id();
     let insert = "INSERT INTO users (id, email, password, plan, created_at) VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING";
-    execute!(&mut **tx, insert, &id, email.as_str(), password_hash, app.options.default_plan.as_str(), db::now())?;
+    execute!(
+        &mut **tx,
+        insert,
+        &id,
+        email.as_str(),
+        password_hash,
+        app.options.default_plan.as_str(),
+        db::now()
+    )?;
     let user = User::by_id(tx, &id).await?.ok_or_else(|| {
-        ApiError::forbidden("signup_refused", "an account cannot be made for that address").hint("if it is yours, `lpm login` signs in")
+        ApiError::forbidden("signup_refused", "an account cannot be made for that address")
+            .hint("if it is yours, `lpm login` signs in")
     })?;
     user.event("signup", address).record(tx).await?;
     Ok(user)
@@ -79,7 +104,10 @@ async fn use_invitation(tx: &mut Tx, request: &SignUp) -> Result<()> {
         _ => 0,
     };
     ensure(used == 1, || {
-        ApiError::forbidden("invite_required", "this server makes accounts only for an invitation that is unused and has not expired")
-            .hint("give --invite a code from `lpm org invite` or from `lpm-server user invite`")
+        ApiError::forbidden(
+            "invite_required",
+            "this server makes accounts only for an invitation that is unused and has not expired",
+        )
+        .hint("give --invite a code from `lpm org invite` or from `lpm-server user invite`")
     })
 }

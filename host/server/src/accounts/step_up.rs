@@ -6,7 +6,9 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::HeaderMap;
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
-use lpm_protocol::wire::{Credential, STEP_UP_HEADER, Scope, StepUp, StepUpMethod, StepUpPolicy, StepUpProof, code};
+use lpm_protocol::wire::{
+    Credential, STEP_UP_HEADER, Scope, StepUp, StepUpMethod, StepUpPolicy, StepUpProof, code,
+};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa_axum::routes;
@@ -45,12 +47,22 @@ impl ProofKey {
     pub async fn load(db: &Db) -> Result<Self> {
         let secret = db.setting("step-up-key", token::bearer("key").expose()).await?;
         let encoding = EncodingKey::from_secret(secret.as_bytes()).map_err(ApiError::internal)?;
-Ok(Self { encoding, decoding: DecodingKey::from_secret(secret.as_bytes()).map_err(ApiError::internal)? })
+        Ok(Self {
+            encoding,
+            decoding: DecodingKey::from_secret(secret.as_bytes()).map_err(ApiError::internal)?,
+        })
     }
 
     pub fn mint(&self, session: &str, scope: Scope, method: &str) -> Result<Credential> {
-        let claims = Claims { jti: token::id(), sid: session.to_owned(), aud: scope, exp: (db::now() + LIFETIME) / SECOND, method: method.to_owned() };
-        let proof = jsonwebtoken::encode(&Header::new(Algorithm::HS256), &claims, &self.encoding).map_err(ApiError::internal)?;
+        let claims = Claims {
+            jti: token::id(),
+            sid: session.to_owned(),
+            aud: scope,
+            exp: (db::now() + LIFETIME) / SECOND,
+            method: method.to_owned(),
+        };
+        let proof = jsonwebtoken::encode(&Header::new(Algorithm::HS256), &claims, &self.encoding)
+            .map_err(ApiError::internal)?;
         Ok(Credential(proof.into()))
     }
 
@@ -58,8 +70,12 @@ Ok(Self { encoding, decoding: DecodingKey::from_secret(secret.as_bytes()).map_er
     pub fn check(&self, proof: Option<&str>, caller: &Caller, scope: Scope) -> Result<Claims> {
         let mut validation = Validation::new(Algorithm::HS256);
         (validation.leeway, validation.validate_aud) = (0, false);
-        let claims = proof.and_then(|proof| jsonwebtoken::decode::<Claims>(proof, &self.decoding, &validation).ok()).map(|token| token.claims);
-        claims.filter(|claims| claims.sid == caller.session && claims.aud == scope).ok_or_else(|| required(&caller.user).detail("scope", scope))
+        let claims = proof
+            .and_then(|proof| jsonwebtoken::decode::<Claims>(proof, &self.decoding, &validation).ok())
+            .map(|token| token.claims);
+        claims
+            .filter(|claims| claims.sid == caller.session && claims.aud == scope)
+            .ok_or_else(|| required(&caller.user).detail("scope", scope))
     }
 }
 
@@ -70,10 +86,22 @@ impl fmt::Debug for ProofKey {
 }
 
 /// Spends the request's proof as part of `tx`, so that a write that fails leaves it good.
-pub async fn redeem(app: &App, tx: &mut Tx, headers: &HeaderMap, caller: &Caller, scope: Scope) -> Result<()> {
-    let claims = app.proof_key.check(headers.get(STEP_UP_HEADER).and_then(|proof| proof.to_str().ok()), caller, scope)?;
+pub async fn redeem(
+    app: &App,
+    tx: &mut Tx,
+    headers: &HeaderMap,
+    caller: &Caller,
+    scope: Scope,
+) -> Result<()> {
+    let claims = app.proof_key.check(
+        headers.get(STEP_UP_HEADER).and_then(|proof| proof.to_str().ok()),
+        caller,
+        scope,
+    )?;
     let spend = "INSERT INTO spent_proofs (id, expires_at) VALUES ($1, $2) ON CONFLICT DO NOTHING";
-    ensure(execute!(&mut **tx, spend, claims.jti, claims.exp * SECOND)? == 1, || required(&caller.user).detail("scope", scope))
+    ensure(execute!(&mut **tx, spend, claims.jti, claims.exp * SECOND)? == 1, || {
+        required(&caller.user).detail("scope", scope)
+    })
 }
 
 pub fn method(user: &User) -> StepUpMethod {
@@ -86,7 +114,8 @@ pub fn method(user: &User) -> StepUpMethod {
 
 /// The refusal of a write that lacks its proof, which says what would give one.
 pub fn required(user: &User) -> ApiError {
-    let refusal = ApiError::forbidden(code::STEP_UP_REQUIRED, "this needs you to confirm who you are").detail("method", method(user));
+    let refusal = ApiError::forbidden(code::STEP_UP_REQUIRED, "this needs you to confirm who you are")
+        .detail("method", method(user));
     match method(user) {
         StepUpMethod::Unavailable => refusal.detail("reason", NO_CREDENTIAL),
         _ => refusal,
@@ -118,12 +147,19 @@ async fn prove(State(app): State<App>, caller: Caller, Body(request): Body<StepU
 }
 
 /// Runs `check`, audits the attempt whatever comes of it, and mints a proof if it passed.
-pub async fn attempt(app: &App, caller: &Caller, scope: Scope, check: impl Future<Output = Result<()>>) -> Result<Credential> {
+pub async fn attempt(
+    app: &App,
+    caller: &Caller,
+    scope: Scope,
+    check: impl Future<Output = Result<()>>,
+) -> Result<Credential> {
     let method = method(&caller.user);
     let outcome = if method == StepUpMethod::Unavailable { Err(required(&caller.user)) } else { check.await };
     let event = match &outcome {
         Ok(()) => caller.event("step_up").with(json!({ "scope": scope, "method": method })),
-        Err(error) => caller.event("step_up_refused").with(json!({ "scope": scope, "method": method, "reason": error.problem.code })),
+        Err(error) => caller
+            .event("step_up_refused")
+            .with(json!({ "scope": scope, "method": method, "reason": error.problem.code })),
     };
     app.audit.record(event).await?;
     outcome?;

@@ -31,7 +31,15 @@ pub struct Event {
 impl Event {
     pub fn new(action: &'static str, actor: &str, address: Option<IpAddr>) -> Self {
         let address = address.map(|address| address.to_string()).unwrap_or_default();
-        Self { action, user_id: None, actor: actor.to_owned(), org_id: None, place: None, address, metadata: Value::Object(Default::default()) }
+        Self {
+            action,
+            user_id: None,
+            actor: actor.to_owned(),
+            org_id: None,
+            place: None,
+            address,
+            metadata: Value::Object(Default::default()),
+        }
     }
 
     /// Puts it in an account's own log.
@@ -100,13 +108,25 @@ async fn commit(db: &Db, mut events: &[Event]) -> Result<()> {
 }
 
 async fn insert(tx: &mut Tx, events: &[Event]) -> Result<()> {
-    let row = |row| format!("({})", (1..=COLUMNS).map(|column| format!("${}", row * COLUMNS + column)).collect::<Vec<_>>().join(","));
+    let row = |row| {
+        format!(
+            "({})",
+            (1..=COLUMNS).map(|column| format!("${}", row * COLUMNS + column)).collect::<Vec<_>>().join(",")
+        )
+    };
     let rows = (0..events.len()).map(row).collect::<Vec<_>>().join(",");
-    let sql = format!("INSERT INTO audit (id, action, user_id, actor, org_id, place, address, metadata) VALUES {rows}");
+    let sql = format!(
+        "INSERT INTO audit (id, action, user_id, actor, org_id, place, address, metadata) VALUES {rows}"
+    );
     let query = events.iter().fold(sqlx::query(AssertSqlSafe(sql)), |query, event| {
         let id = id_prefix(jiff::Timestamp::now()) + &hex::encode(lpm_crypto::random::<6>());
-        let query = query.bind(id).bind(event.action).bind(event.user_id.as_deref()).bind(event.actor.as_str());
-        query.bind(event.org_id.as_deref()).bind(event.place.as_deref()).bind(event.address.as_str()).bind(event.metadata.to_string())
+        let query =
+            query.bind(id).bind(event.action).bind(event.user_id.as_deref()).bind(event.actor.as_str());
+        query
+            .bind(event.org_id.as_deref())
+            .bind(event.place.as_deref())
+            .bind(event.address.as_str())
+            .bind(event.metadata.to_string())
     });
     query.execute(&mut **tx).await?;
     Ok(())

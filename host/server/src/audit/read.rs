@@ -28,7 +28,12 @@ pub enum Subject {
 
 /// A vault's log. An org's needs the role of maintainer or above.
 #[utoipa::path(get, path = "/api/vaults/{id}/audit", params(AuditQuery), responses((status = OK, body = AuditPage)))]
-async fn of_vault(State(app): State<App>, caller: Caller, Path(id): Path<String>, Query(query): Query<AuditQuery>) -> Reply<AuditPage> {
+async fn of_vault(
+    State(app): State<App>,
+    caller: Caller,
+    Path(id): Path<String>,
+    Query(query): Query<AuditQuery>,
+) -> Reply<AuditPage> {
     let target = Target::find(&app, &caller, query.org.as_ref(), id).await?;
     target.seat.iter().try_for_each(Seat::require_auditor)?;
     page(&app, &Subject::Vault(vaults::key(&target.place)), &query).await.map(Json)
@@ -36,7 +41,12 @@ async fn of_vault(State(app): State<App>, caller: Caller, Path(id): Path<String>
 
 /// An org's log, with that of all its vaults. It needs the role of maintainer or above.
 #[utoipa::path(get, path = "/api/orgs/{slug}/audit", params(AuditQuery), responses((status = OK, body = AuditPage)))]
-async fn of_org(State(app): State<App>, caller: Caller, Path(slug): Path<Slug>, Query(query): Query<AuditQuery>) -> Reply<AuditPage> {
+async fn of_org(
+    State(app): State<App>,
+    caller: Caller,
+    Path(slug): Path<Slug>,
+    Query(query): Query<AuditQuery>,
+) -> Reply<AuditPage> {
     let seat = Seat::find(&app, &caller, &slug).await?;
     seat.require_auditor()?;
     page(&app, &Subject::Org(seat.org.to_string()), &query).await.map(Json)
@@ -44,7 +54,11 @@ async fn of_org(State(app): State<App>, caller: Caller, Path(slug): Path<Slug>, 
 
 /// What the caller did, and what was tried against their account.
 #[utoipa::path(get, path = "/api/users/me/audit", params(AuditQuery), responses((status = OK, body = AuditPage)))]
-async fn of_account(State(app): State<App>, caller: Caller, Query(query): Query<AuditQuery>) -> Reply<AuditPage> {
+async fn of_account(
+    State(app): State<App>,
+    caller: Caller,
+    Query(query): Query<AuditQuery>,
+) -> Reply<AuditPage> {
     page(&app, &Subject::Account(caller.user.id), &query).await.map(Json)
 }
 
@@ -72,11 +86,23 @@ pub async fn page(app: &App, subject: &Subject, query: &AuditQuery) -> Result<Au
 
     type Row = (String, String, Option<String>, String, Option<String>, Option<String>, String, String);
     let rows: Vec<Row> =
-        select!(sql, subject, from, to, filter(&query.action), filter(&query.actor), i64::from(limit) + 1).fetch_all(&app.db.read).await?;
+        select!(sql, subject, from, to, filter(&query.action), filter(&query.actor), i64::from(limit) + 1)
+            .fetch_all(&app.db.read)
+            .await?;
     let has_more = rows.len() > limit as usize;
     let entry = |(id, action, user_id, actor, org_id, place, address, metadata): Row| {
         let vault_id = place.and_then(|place| Some(place.split_once('/')?.1.to_owned()));
-        Ok(AuditEntry { created_at: Time(time_of(&id)), id, action, user_id, actor, org_id, vault_id, address, metadata: from_json(&metadata)? })
+        Ok(AuditEntry {
+            created_at: Time(time_of(&id)),
+            id,
+            action,
+            user_id,
+            actor,
+            org_id,
+            vault_id,
+            address,
+            metadata: from_json(&metadata)?,
+        })
     };
     let entries = rows.into_iter().take(limit as usize).map(entry).collect::<Result<Vec<_>>>()?;
     Ok(AuditPage { next_cursor: entries.last().filter(|_| has_more).map(|entry| entry.id.clone()), entries })

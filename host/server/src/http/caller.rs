@@ -31,7 +31,13 @@ impl FromRequestParts<App> for Caller {
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
         let Peer(address) = Peer::from_request_parts(parts, app).await?;
-        let signed_out = || ApiError::new(StatusCode::UNAUTHORIZED, code::SIGNED_OUT, "you are not signed in, or the session has ended");
+        let signed_out = || {
+            ApiError::new(
+                StatusCode::UNAUTHORIZED,
+                code::SIGNED_OUT,
+                "you are not signed in, or the session has ended",
+            )
+        };
         let token = bearer_token(&parts.headers).ok_or_else(signed_out)?;
         let (session, user) = sessions::resume(app, Kind::Cli, token).await?.ok_or_else(signed_out)?;
         Ok(Self { user, session, address })

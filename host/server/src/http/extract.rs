@@ -22,7 +22,9 @@ pub struct Query<T>(pub T);
 
 fn refuse(status: StatusCode, reason: String) -> ApiError {
     match status {
-        StatusCode::PAYLOAD_TOO_LARGE => ApiError::new(status, "too_large", "the request is larger than this server accepts"),
+        StatusCode::PAYLOAD_TOO_LARGE => {
+            ApiError::new(status, "too_large", "the request is larger than this server accepts")
+        }
         _ => ApiError::invalid(crate::db::label(&reason)),
     }
 }
@@ -34,7 +36,9 @@ macro_rules! wrap {
 
             async fn $method(input: $input, state: &S) -> Result<Self> {
                 let extracted = <$theirs>::$method(input, state).await;
-                extracted.map(|it| Self(it.0)).map_err(|rejection| refuse(rejection.status(), rejection.body_text()))
+                extracted
+                    .map(|it| Self(it.0))
+                    .map_err(|rejection| refuse(rejection.status(), rejection.body_text()))
             }
         }
     };

@@ -27,10 +27,16 @@ impl Flood {
     }
 }
 
-pub async fn limit(State(app): State<App>, Peer(address): Peer, request: Request, next: Next) -> Result<Response> {
+pub async fn limit(
+    State(app): State<App>,
+    Peer(address): Peer,
+    request: Request,
+    next: Next,
+) -> Result<Response> {
     if let Some(limiter) = app.flood.0.as_ref().filter(|_| request.uri().path() != "/healthz") {
-        (limiter.check_key(&limits::origin(address)))
-            .map_err(|until| ApiError::rate_limited(until.wait_time_from(limiter.clock().now()).as_secs() + 1))?;
+        (limiter.check_key(&limits::origin(address))).map_err(|until| {
+            ApiError::rate_limited(until.wait_time_from(limiter.clock().now()).as_secs() + 1)
+        })?;
     }
     Ok(next.run(request).await)
 }

@@ -31,7 +31,8 @@ struct Labels {
 
 impl Metrics {
     pub fn new() -> Self {
-        let requests = Family::<_, _>::new_with_constructor(|| Histogram::new(exponential_buckets(0.001, 4.0, 7)));
+        let requests =
+            Family::<_, _>::new_with_constructor(|| Histogram::new(exponential_buckets(0.001, 4.0, 7)));
         let mut registry = Registry::default();
         registry.register("lpm_http_request_duration_seconds", "How long requests took", requests.clone());
         Self { registry, requests }
@@ -40,7 +41,10 @@ impl Metrics {
 
 pub async fn observe(State(app): State<App>, Peer(address): Peer, request: Request, next: Next) -> Response {
     // A caller can invent methods, and each would be a series of its own.
-    let method = ["GET", "POST", "PUT", "DELETE"].into_iter().find(|method| request.method() == *method).unwrap_or("OTHER");
+    let method = ["GET", "POST", "PUT", "DELETE"]
+        .into_iter()
+        .find(|method| request.method() == *method)
+        .unwrap_or("OTHER");
     let route = request.extensions().get::<MatchedPath>().map_or("unknown", MatchedPath::as_str).to_owned();
     let start = Instant::now();
     let response = next.run(request).await;
@@ -55,5 +59,6 @@ pub async fn expose(State(app): State<App>, Peer(address): Peer) -> Result<Respo
     ensure(allowed, || ApiError::forbidden("not_permitted", "this address is not in --metrics-from"))?;
     let mut body = String::new();
     text::encode(&mut body, &app.metrics.registry).map_err(ApiError::internal)?;
-    Ok(([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], body).into_response())
+    Ok(([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], body)
+        .into_response())
 }

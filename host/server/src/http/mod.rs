@@ -40,30 +40,38 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 
 pub fn router(app: &App) -> Router {
     let large_body = DefaultBodyLimit::max(usize::from(app.options.max_body_mib) << 20);
-    let signed_in = (Routes::new().merge(accounts::routes()).merge(audit::read::routes()).merge(vaults::platforms::routes()))
-        .merge(vaults::routes().merge(orgs::routes()).layer(large_body));
+    let signed_in = (Routes::new()
+        .merge(accounts::routes())
+        .merge(audit::read::routes())
+        .merge(vaults::platforms::routes()))
+    .merge(vaults::routes().merge(orgs::routes()).layer(large_body));
     let open = Routes::new().merge(accounts::open_routes()).routes(routes!(health));
     let (api, document) = openapi::describe(signed_in, open);
 
     let always = |name, value| SetResponseHeaderLayer::if_not_present(name, HeaderValue::from_static(value));
-    api.route("/openapi.json", get(move || async move { ([(header::CONTENT_TYPE, "application/json")], document) }))
-        .route("/metrics", get(metrics::expose))
-        .fallback(async || ApiError::not_found("route"))
-        .layer(DefaultBodyLimit::max(SMALL_BODY))
-        .layer(from_fn(sign::sign_answer))
-        .layer(from_fn_with_state(app.clone(), flood::limit))
-        .layer(TimeoutLayer::with_status_code(StatusCode::SERVICE_UNAVAILABLE, REQUEST_TIMEOUT))
-        .layer(CatchPanicLayer::new())
-        .layer(always(header::CACHE_CONTROL, "no-store"))
-        .layer(always(header::X_CONTENT_TYPE_OPTIONS, "nosniff"))
-        .layer(from_fn_with_state(app.clone(), metrics::observe))
-        .with_state(app.clone())
+    api.route(
+        "/openapi.json",
+        get(move || async move { ([(header::CONTENT_TYPE, "application/json")], document) }),
+    )
+    .route("/metrics", get(metrics::expose))
+    .fallback(async || ApiError::not_found("route"))
+    .layer(DefaultBodyLimit::max(SMALL_BODY))
+    .layer(from_fn(sign::sign_answer))
+    .layer(from_fn_with_state(app.clone(), flood::limit))
+    .layer(TimeoutLayer::with_status_code(StatusCode::SERVICE_UNAVAILABLE, REQUEST_TIMEOUT))
+    .layer(CatchPanicLayer::new())
+    .layer(always(header::CACHE_CONTROL, "no-store"))
+    .layer(always(header::X_CONTENT_TYPE_OPTIONS, "nosniff"))
+    .layer(from_fn_with_state(app.clone(), metrics::observe))
+    .with_state(app.clone())
 }
 
 /// Whether the server can reach its database.
 #[utoipa::path(get, path = "/healthz", responses((status = OK, body = Done)))]
 async fn health(State(app): State<App>) -> Reply<Done> {
     let answer: Result<(i64,), _> = select!("SELECT CAST(1 AS BIGINT)").fetch_one(&app.db.read).await;
-    answer.map_err(|_| ApiError::new(StatusCode::SERVICE_UNAVAILABLE, "unhealthy", "the database does not answer"))?;
+    answer.map_err(|_| {
+        ApiError::new(StatusCode::SERVICE_UNAVAILABLE, "unhealthy", "the database does not answer")
+    })?;
     Ok(Json(DONE))
 }

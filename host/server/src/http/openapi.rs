@@ -28,9 +28,12 @@ pub fn describe(signed_in: Routes, open: Routes) -> (Router<App>, Bytes) {
 
 fn complete(operation: &mut Value, method: &str, path: &str, needs_token: bool) {
     let in_path = path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
-    let in_path = in_path.map(|name| json!({ "name": name, "in": "path", "required": true, "schema": { "type": "string" } }));
-    operation["parameters"] = in_path.chain(operation["parameters"].as_array().into_iter().flatten().cloned()).collect();
-    operation["operationId"] = format!("{method}{}", path.replace(['{', '}'], "").replace(['/', '-'], "_")).into();
+    let in_path = in_path
+        .map(|name| json!({ "name": name, "in": "path", "required": true, "schema": { "type": "string" } }));
+    operation["parameters"] =
+        in_path.chain(operation["parameters"].as_array().into_iter().flatten().cloned()).collect();
+    operation["operationId"] =
+        format!("{method}{}", path.replace(['{', '}'], "").replace(['/', '-'], "_")).into();
     operation["security"] = if needs_token { json!([{ "bearer": [] }]) } else { json!([]) };
     operation["responses"]["default"] = json!({
         "description": "A refusal or a failure",

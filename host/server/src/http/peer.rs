@@ -16,7 +16,10 @@ impl FromRequestParts<App> for Peer {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
-        let socket = parts.extensions.get::<ConnectInfo<SocketAddr>>().ok_or_else(|| ApiError::internal("the peer is unknown"))?;
+        let socket = parts
+            .extensions
+            .get::<ConnectInfo<SocketAddr>>()
+            .ok_or_else(|| ApiError::internal("the peer is unknown"))?;
         Ok(Self(client(socket.ip(), &parts.headers, &app.options.trusted_proxy)))
     }
 }

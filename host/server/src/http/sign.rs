@@ -25,7 +25,8 @@ pub async fn sign_answer(request: Request, next: Next) -> Result<Response> {
         let comma = if fields == b"}" { "" } else { "," };
         body = [format!(r#"{{"nonce":{nonce}{comma}"#).as_bytes(), fields].concat().into();
     }
-    let signature = HeaderValue::try_from(sign_response(token.expose(), &body)).map_err(ApiError::internal)?;
+    let signature =
+        HeaderValue::try_from(sign_response(token.expose(), &body)).map_err(ApiError::internal)?;
     parts.headers.insert(SIGNATURE_HEADER, signature);
     parts.headers.remove(header::CONTENT_LENGTH);
     Ok(Response::from_parts(parts, Body::from(body)))

@@ -40,7 +40,8 @@ impl Seat {
             slug.as_str(),
             caller.user.require_identity()?.to_string(),
         );
-        let (org, role): (String, String) = found.fetch_optional(&app.db.read).await?.ok_or_else(not_a_member)?;
+        let (org, role): (String, String) =
+            found.fetch_optional(&app.db.read).await?.ok_or_else(not_a_member)?;
         Ok(Self { org: from_text(&org)?, role: from_text(&role)? })
     }
 
@@ -57,7 +58,9 @@ impl Seat {
     }
 
     pub async fn roster(&self, app: &App) -> Result<Roster> {
-        let (roster,): (String,) = select!("SELECT roster FROM orgs WHERE id = $1", self.org.to_string()).fetch_one(&app.db.read).await?;
+        let (roster,): (String,) = select!("SELECT roster FROM orgs WHERE id = $1", self.org.to_string())
+            .fetch_one(&app.db.read)
+            .await?;
         from_json(&roster)
     }
 
@@ -73,7 +76,8 @@ pub fn not_a_member() -> ApiError {
 /// An org's roster and payer. Until `tx` ends, nobody else changes its chain or its vaults, so
 /// no push can slip in between a removal and the revision that it pins.
 pub async fn lock(tx: &mut Tx, org: Digest) -> Result<(Roster, String)> {
-    let locked = select!("UPDATE orgs SET length = length WHERE id = $1 RETURNING roster, payer", org.to_string());
+    let locked =
+        select!("UPDATE orgs SET length = length WHERE id = $1 RETURNING roster, payer", org.to_string());
     let (roster, payer): (String, String) = locked.fetch_one(&mut **tx).await?;
     Ok((from_json(&roster)?, payer))
 }
@@ -83,12 +87,20 @@ pub async fn memberships(app: &App, user: &User) -> Result<Vec<Membership>> {
         "SELECT o.slug, m.role FROM org_members m JOIN orgs o ON o.id = m.org_id WHERE m.identity = $1 ORDER BY o.slug",
         user.identity.as_ref().map(Identity::to_string).unwrap_or_default(),
     );
-    let membership = |(slug, role): (String, String)| Ok(Membership { slug: from_text(&slug)?, role: from_text(&role)? });
+    let membership =
+        |(slug, role): (String, String)| Ok(Membership { slug: from_text(&slug)?, role: from_text(&role)? });
     rows.fetch_all(&app.db.read).await?.into_iter().map(membership).collect()
 }
 
 /// Sends a notice to an org's owners and admins, other than `except`.
-pub async fn tell_admins(app: &App, tx: &mut Tx, org: &str, except: Option<&User>, subject: &str, body: &str) -> Result<()> {
+pub async fn tell_admins(
+    app: &App,
+    tx: &mut Tx,
+    org: &str,
+    except: Option<&User>,
+    subject: &str,
+    body: &str,
+) -> Result<()> {
     let admins: Vec<(String,)> = select!(
         "SELECT u.email FROM org_members m JOIN users u ON u.identity = m.identity
          WHERE m.org_id = $1 AND m.role IN ('owner', 'admin') AND u.id <> $2",
@@ -113,7 +125,12 @@ struct ChainQuery {
 
 /// An org's membership chain.
 #[utoipa::path(get, path = "/api/orgs/{slug}/chain", params(ChainQuery), responses((status = OK, body = Chain)))]
-async fn chain(State(app): State<App>, caller: Caller, Path(slug): Path<Slug>, Query(query): Query<ChainQuery>) -> Reply<Chain> {
+async fn chain(
+    State(app): State<App>,
+    caller: Caller,
+    Path(slug): Path<Slug>,
+    Query(query): Query<ChainQuery>,
+) -> Reply<Chain> {
     let seat = Seat::find(&app, &caller, &slug).await?;
     read_chain(&app, &seat.org.to_string(), query.from.unwrap_or(0)).await
 }
@@ -122,8 +139,15 @@ async fn chain(State(app): State<App>, caller: Caller, Path(slug): Path<Slug>, Q
 #[utoipa::path(post, path = "/api/invites/open", request_body = InviteClaim, responses((status = OK, body = Chain)))]
 async fn open_invite(State(app): State<App>, caller: Caller, Body(claim): Body<InviteClaim>) -> Reply<Chain> {
     caller.user.plan.require(Feature::Orgs)?;
-    let found = select!("SELECT org_id FROM org_invites WHERE key = $1 AND expires_at > $2", claim.key.to_string(), db::now());
-    let found = found.fetch_optional(&app.db.read).await?.filter(|_| claim.key.signed(&claim_message(&caller.user.email), &claim.signature));
+    let found = select!(
+        "SELECT org_id FROM org_invites WHERE key = $1 AND expires_at > $2",
+        claim.key.to_string(),
+        db::now()
+    );
+    let found = found
+        .fetch_optional(&app.db.read)
+        .await?
+        .filter(|_| claim.key.signed(&claim_message(&caller.user.email), &claim.signature));
     let (org,): (String,) = found.ok_or_else(invite_not_open)?;
     read_chain(&app, &org, 0).await
 }
@@ -143,13 +167,24 @@ async fn members(State(app): State<App>, caller: Caller, Path(slug): Path<Slug>)
 }
 
 async fn read_chain(app: &App, org: &str, from: u32) -> Reply<Chain> {
-    let (slug, length): (String, i64) = select!("SELECT slug, length FROM orgs WHERE id = $1", org).fetch_one(&app.db.read).await?;
-    let entries = select!("SELECT entry FROM org_entries WHERE org_id = $1 AND position >= $2 AND position < $3 ORDER BY position", org, i64::from(from), length);
+    let (slug, length): (String, i64) =
+        select!("SELECT slug, length FROM orgs WHERE id = $1", org).fetch_one(&app.db.read).await?;
+    let entries = select!(
+        "SELECT entry FROM org_entries WHERE org_id = $1 AND position >= $2 AND position < $3 ORDER BY position",
+        org,
+        i64::from(from),
+        length
+    );
     let entries: Vec<(String,)> = entries.fetch_all(&app.db.read).await?;
     let parse = move || entries.iter().map(|(entry,)| from_json(entry)).collect::<Result<_>>();
-    Ok(Json(Chain { slug: from_text(&slug)?, length: number(length), entries: tokio::task::spawn_blocking(parse).await?? }))
+    Ok(Json(Chain {
+        slug: from_text(&slug)?,
+        length: number(length),
+        entries: tokio::task::spawn_blocking(parse).await??,
+    }))
 }
 
 fn invite_not_open() -> ApiError {
-    ApiError::forbidden("invite_not_open", "the invite was used or withdrawn, or has expired").hint("ask an owner or admin for another")
+    ApiError::forbidden("invite_not_open", "the invite was used or withdrawn, or has expired")
+        .hint("ask an owner or admin for another")
 }

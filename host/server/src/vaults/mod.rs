@@ -20,7 +20,11 @@ use crate::orgs::{self, Seat};
 use crate::plan::Feature;
 
 pub fn routes() -> Routes {
-    let personal = Routes::new().routes(routes!(list_personal)).routes(routes!(pull_personal, push_personal, withdraw_personal));
+    let personal = Routes::new().routes(routes!(list_personal)).routes(routes!(
+        pull_personal,
+        push_personal,
+        withdraw_personal
+    ));
     let org = Routes::new().routes(routes!(list_org)).routes(routes!(pull_org, push_org, withdraw_org));
     personal.routes(routes!(personal_revisions)).merge(org).routes(routes!(org_revisions))
 }
@@ -67,7 +71,11 @@ pub async fn list(app: &App, caller: &Caller, org: Option<&Slug>) -> Result<Vec<
             name,
             version: number(version),
             updated_at: Time::from_millis(updated_at),
-            manifest: lineage.as_deref().map(from_json::<Lineage>).transpose()?.map(|lineage| lineage.manifest.digest),
+            manifest: lineage
+                .as_deref()
+                .map(from_json::<Lineage>)
+                .transpose()?
+                .map(|lineage| lineage.manifest.digest),
             schema: schema.as_deref().map(from_json).transpose()?,
         })
     };
@@ -84,7 +92,11 @@ async fn withdraw(app: &App, caller: &Caller, target: Target) -> Reply<Done> {
     let key = key(&target.place);
     let withdraw = "UPDATE vaults SET withdrawn = 1, name = NULL, env_schema = NULL, blob_bytes = 0, updated_at = $2 WHERE id = $1 AND withdrawn = 0";
     ensure(execute!(&mut *tx, withdraw, &key, db::now())? == 1, || ApiError::not_found("vault"))?;
-    for erase in ["DELETE FROM revisions WHERE place = $1", "DELETE FROM wraps WHERE place = $1", "DELETE FROM platform_pushes WHERE place = $1"] {
+    for erase in [
+        "DELETE FROM revisions WHERE place = $1",
+        "DELETE FROM wraps WHERE place = $1",
+        "DELETE FROM platform_pushes WHERE place = $1",
+    ] {
         execute!(&mut *tx, erase, &key)?;
     }
     caller.event("unshare").at(&target.place).record(&mut tx).await?;
@@ -106,25 +118,45 @@ async fn list_org(State(app): State<App>, caller: Caller, Path(slug): Path<Slug>
 
 /// A revision of a personal vault.
 #[utoipa::path(get, path = "/api/vaults/{id}/sync", params(PullQuery), responses((status = OK, body = Pulled)))]
-async fn pull_personal(State(app): State<App>, caller: Caller, Path(id): Path<String>, Query(query): Query<PullQuery>) -> Reply<Pulled> {
+async fn pull_personal(
+    State(app): State<App>,
+    caller: Caller,
+    Path(id): Path<String>,
+    Query(query): Query<PullQuery>,
+) -> Reply<Pulled> {
     pull::pull(&app, &caller, &Target::find(&app, &caller, None, id).await?, &query).await.map(Json)
 }
 
 /// A revision of an org's vault, with the caller's own wrapped keys.
 #[utoipa::path(get, path = "/api/orgs/{slug}/vaults/{id}", params(PullQuery), responses((status = OK, body = Pulled)))]
-async fn pull_org(State(app): State<App>, caller: Caller, Path((slug, id)): Path<(Slug, String)>, Query(query): Query<PullQuery>) -> Reply<Pulled> {
+async fn pull_org(
+    State(app): State<App>,
+    caller: Caller,
+    Path((slug, id)): Path<(Slug, String)>,
+    Query(query): Query<PullQuery>,
+) -> Reply<Pulled> {
     pull::pull(&app, &caller, &Target::find(&app, &caller, Some(&slug), id).await?, &query).await.map(Json)
 }
 
 /// Stores the next revision of a personal vault. Against another version it is a 409.
 #[utoipa::path(post, path = "/api/vaults/{id}/sync", request_body = Push, responses((status = OK, body = Pushed)))]
-async fn push_personal(State(app): State<App>, caller: Caller, Path(id): Path<String>, Body(request): Body<Push>) -> Reply<Pushed> {
+async fn push_personal(
+    State(app): State<App>,
+    caller: Caller,
+    Path(id): Path<String>,
+    Body(request): Body<Push>,
+) -> Reply<Pushed> {
     push::push(&app, &caller, &Target::find(&app, &caller, None, id).await?, request).await.map(Json)
 }
 
 /// Stores the next revision of an org's vault. Against another version it is a 409.
 #[utoipa::path(post, path = "/api/orgs/{slug}/vaults/{id}", request_body = Push, responses((status = OK, body = Pushed)))]
-async fn push_org(State(app): State<App>, caller: Caller, Path((slug, id)): Path<(Slug, String)>, Body(request): Body<Push>) -> Reply<Pushed> {
+async fn push_org(
+    State(app): State<App>,
+    caller: Caller,
+    Path((slug, id)): Path<(Slug, String)>,
+    Body(request): Body<Push>,
+) -> Reply<Pushed> {
     push::push(&app, &caller, &Target::find(&app, &caller, Some(&slug), id).await?, request).await.map(Json)
 }
 
@@ -136,18 +168,30 @@ async fn withdraw_personal(State(app): State<App>, caller: Caller, Path(id): Pat
 
 /// Takes a vault out of an org. It needs an owner or admin.
 #[utoipa::path(delete, path = "/api/orgs/{slug}/vaults/{id}", responses((status = OK, body = Done)))]
-async fn withdraw_org(State(app): State<App>, caller: Caller, Path((slug, id)): Path<(Slug, String)>) -> Reply<Done> {
+async fn withdraw_org(
+    State(app): State<App>,
+    caller: Caller,
+    Path((slug, id)): Path<(Slug, String)>,
+) -> Reply<Done> {
     withdraw(&app, &caller, Target::find(&app, &caller, Some(&slug), id).await?).await
 }
 
 /// The revisions of a personal vault that can still be fetched.
 #[utoipa::path(get, path = "/api/vaults/{id}/revisions", responses((status = OK, body = Revisions)))]
-async fn personal_revisions(State(app): State<App>, caller: Caller, Path(id): Path<String>) -> Reply<Revisions> {
+async fn personal_revisions(
+    State(app): State<App>,
+    caller: Caller,
+    Path(id): Path<String>,
+) -> Reply<Revisions> {
     pull::revisions(&app, &Target::find(&app, &caller, None, id).await?).await.map(Json)
 }
 
 /// The revisions of an org's vault that can still be fetched.
 #[utoipa::path(get, path = "/api/orgs/{slug}/vaults/{id}/revisions", responses((status = OK, body = Revisions)))]
-async fn org_revisions(State(app): State<App>, caller: Caller, Path((slug, id)): Path<(Slug, String)>) -> Reply<Revisions> {
+async fn org_revisions(
+    State(app): State<App>,
+    caller: Caller,
+    Path((slug, id)): Path<(Slug, String)>,
+) -> Reply<Revisions> {
     pull::revisions(&app, &Target::find(&app, &caller, Some(&slug), id).await?).await.map(Json)
 }

@@ -53,13 +53,27 @@ pub async fn pull(app: &App, caller: &Caller, target: &Target, query: &PullQuery
 }
 
 pub async fn revisions(app: &App, target: &Target) -> Result<Revisions> {
-    let rows = select!("SELECT version, created_at, author FROM revisions WHERE place = $1 ORDER BY version DESC", key(&target.place));
-    let info = |(version, at, author): (i64, i64, String)| RevisionInfo { version: number(version), created_at: Time::from_millis(at), email: author.parse().ok() };
+    let rows = select!(
+        "SELECT version, created_at, author FROM revisions WHERE place = $1 ORDER BY version DESC",
+        key(&target.place)
+    );
+    let info = |(version, at, author): (i64, i64, String)| RevisionInfo {
+        version: number(version),
+        created_at: Time::from_millis(at),
+        email: author.parse().ok(),
+    };
     Ok(Revisions { revisions: rows.fetch_all(&app.db.read).await?.into_iter().map(info).collect() })
 }
 
-async fn revision(app: &App, caller: &Caller, target: &Target, version: Option<u32>, outline: bool) -> Result<Pulled> {
-    type Row = (i64, Option<String>, Option<i64>, Option<String>, Option<String>, Option<String>, Option<i64>);
+async fn revision(
+    app: &App,
+    caller: &Caller,
+    target: &Target,
+    version: Option<u32>,
+    outline: bool,
+) -> Result<Pulled> {
+    type Row =
+        (i64, Option<String>, Option<i64>, Option<String>, Option<String>, Option<String>, Option<i64>);
     let found = select!(
         "SELECT v.withdrawn, v.lineage, r.version, r.content, w.wraps, w.sharing, c.version FROM vaults v
          LEFT JOIN revisions r ON r.place = v.id AND r.version = COALESCE($4, v.version)
@@ -75,7 +89,12 @@ async fn revision(app: &App, caller: &Caller, target: &Target, version: Option<u
         found.fetch_optional(&app.db.read).await?.ok_or_else(|| ApiError::not_found("vault"))?;
     if withdrawn != 0 {
         let lineage = lineage.as_deref().map(from_json::<Lineage>).transpose()?;
-        return Err(ApiError::new(StatusCode::GONE, code::WITHDRAWN, "the vault was withdrawn from the server").detail("lineage", lineage));
+        return Err(ApiError::new(
+            StatusCode::GONE,
+            code::WITHDRAWN,
+            "the vault was withdrawn from the server",
+        )
+        .detail("lineage", lineage));
     }
     let (version, mut blob) = version.zip(blob).ok_or_else(|| ApiError::not_found("revision"))?;
 
@@ -96,9 +115,15 @@ async fn revision(app: &App, caller: &Caller, target: &Target, version: Option<u
     })
 }
 
-fn own_wraps(caller: &Caller, target: &Target, stored: Option<&str>, sharing: Option<String>) -> Result<Wraps> {
+fn own_wraps(
+    caller: &Caller,
+    target: &Target,
+    stored: Option<&str>,
+    sharing: Option<String>,
+) -> Result<Wraps> {
     let refusal = |why| ApiError::forbidden(code::NEEDS_SHARE, why);
-    let wraps: Wraps = from_json(stored.ok_or_else(|| refusal("this vault's keys have not been shared with you yet"))?)?;
+    let wraps: Wraps =
+        from_json(stored.ok_or_else(|| refusal("this vault's keys have not been shared with you yet"))?)?;
     ensure(wraps.wrapped_key.is_some() || !wraps.environment_keys.is_empty(), || {
         ApiError::forbidden("access_revoked", "your access to this vault was revoked")
     })?;

@@ -44,9 +44,12 @@ pub async fn push(app: &App, caller: &Caller, target: &Target, mut request: Push
     };
     let current = lock(&mut tx, target, &payer).await?;
     ensure(request.expected_version.unwrap_or(0) == current.version, || {
-        ApiError::conflict(code::VAULT_CONFLICT, format!("the server has version {} of this vault", current.version))
-            .hint("run `lpm env pull`, then push again")
-            .detail("serverVersion", current.version)
+        ApiError::conflict(
+            code::VAULT_CONFLICT,
+            format!("the server has version {} of this vault", current.version),
+        )
+        .hint("run `lpm env pull`, then push again")
+        .detail("serverVersion", current.version)
     })?;
 
     let (version, epoch, action) = match revision? {
@@ -69,9 +72,15 @@ pub async fn push(app: &App, caller: &Caller, target: &Target, mut request: Push
 }
 
 fn take_wraps(request: &mut Push, owner: Owner, caller: Identity) -> Result<BTreeMap<Identity, Wraps>> {
-    let personal = request.wrapped_key.take().map(|wrap| (caller, Wraps { wrapped_key: Some(wrap), ..Wraps::default() }));
-    let wraps: BTreeMap<_, _> = request.wrapped_keys.drain(..).map(|member| (member.user_id, member.wraps)).chain(personal).collect();
-    ensure(wraps.values().all(|wraps| wraps.is_well_formed(owner)), || ApiError::invalid("not a well-formed wrapped key"))?;
+    let personal = request
+        .wrapped_key
+        .take()
+        .map(|wrap| (caller, Wraps { wrapped_key: Some(wrap), ..Wraps::default() }));
+    let wraps: BTreeMap<_, _> =
+        request.wrapped_keys.drain(..).map(|member| (member.user_id, member.wraps)).chain(personal).collect();
+    ensure(wraps.values().all(|wraps| wraps.is_well_formed(owner)), || {
+        ApiError::invalid("not a well-formed wrapped key")
+    })?;
     Ok(wraps)
 }
 
@@ -86,7 +95,14 @@ async fn lock(tx: &mut Tx, target: &Target, payer: &str) -> Result<Current> {
         &target.place.vault,
         payer,
     );
-    let (version, lineage, chain_index, escrowed, withdrawn, blob_bytes): (i64, Option<String>, i64, String, i64, i64) = locked.fetch_one(&mut **tx).await?;
+    let (version, lineage, chain_index, escrowed, withdrawn, blob_bytes): (
+        i64,
+        Option<String>,
+        i64,
+        String,
+        i64,
+        i64,
+    ) = locked.fetch_one(&mut **tx).await?;
     Ok(Current {
         key,
         version: number(version),
@@ -99,26 +115,48 @@ async fn lock(tx: &mut Tx, target: &Target, payer: &str) -> Result<Current> {
 }
 
 /// Everything that a client will check, so that none is ever handed a revision that it must refuse.
-fn check(revision: &Revision, current: &Current, roster: Option<&Roster>, target: &Target, pusher: Identity, force: bool) -> Result<()> {
+fn check(
+    revision: &Revision,
+    current: &Current,
+    roster: Option<&Roster>,
+    target: &Target,
+    pusher: Identity,
+    force: bool,
+) -> Result<()> {
     ensure(revision.manifest.signer() == pusher, || Rejected::Unauthorised("the manifest".into()).into())?;
     let is_admin = roster.is_none_or(|roster| roster.role(pusher).is_some_and(Role::administers));
     let is_new = current.lineage.is_none() || current.withdrawn;
-    ensure(is_admin || !(force || is_new), || ApiError::forbidden("not_permitted", "only an owner or admin can publish or republish a vault"))?;
+    ensure(is_admin || !(force || is_new), || {
+        ApiError::forbidden("not_permitted", "only an owner or admin can publish or republish a vault")
+    })?;
 
-    let frozen = || ApiError::conflict("rotation_required", "the org's membership changed, and the vault's keys must be rotated first")
-        .hint("an owner or admin runs `lpm env rotate-key`");
+    let frozen = || {
+        ApiError::conflict(
+            "rotation_required",
+            "the org's membership changed, and the vault's keys must be rotated first",
+        )
+        .hint("an owner or admin runs `lpm env rotate-key`")
+    };
     match revision.verify(roster.map_or(Authority::Account(pusher), Authority::Org), &target.place.vault) {
         Ok(Standing::Open) => revision.verify_complete()?,
         Ok(Standing::Frozen) | Err(Rejected::NotPinned) => return Err(frozen()),
         Err(rejected) => return Err(rejected.into()),
     }
-    let is_member = |identity: &Identity| roster.map_or(*identity == pusher, |roster| roster.role(*identity).is_some());
-    ensure(revision.access.recipients.keys().all(is_member), || ApiError::invalid("a recipient is not a member"))?;
+    let is_member =
+        |identity: &Identity| roster.map_or(*identity == pusher, |roster| roster.role(*identity).is_some());
+    ensure(revision.access.recipients.keys().all(is_member), || {
+        ApiError::invalid("a recipient is not a member")
+    })?;
     ensure(revision.version() > current.version, || Rejected::OutOfOrder("the version".into()).into())?;
 
     let Some(previous) = &current.lineage else { return Ok(()) };
-    if force { revision.lineage().is_not_before(previous)? } else { revision.follows(previous)? }
-    let needs_new_keys = force || is_new || roster.is_some_and(|roster| roster.first_cut_after(current.chain_index).is_some());
+    if force {
+        revision.lineage().is_not_before(previous)?
+    } else {
+        revision.follows(previous)?
+    }
+    let needs_new_keys =
+        force || is_new || roster.is_some_and(|roster| roster.first_cut_after(current.chain_index).is_some());
     ensure(!needs_new_keys || revision.access.epoch > previous.epoch, frozen)
 }
 
@@ -131,17 +169,32 @@ fn action(revision: &Revision, current: &Current, target: &Target) -> &'static s
     }
 }
 
-async fn store_parts(tx: &mut Tx, revision: &Revision, current: &Current, wraps: BTreeMap<Identity, Wraps>) -> Result<()> {
+async fn store_parts(
+    tx: &mut Tx,
+    revision: &Revision,
+    current: &Current,
+    wraps: BTreeMap<Identity, Wraps>,
+) -> Result<()> {
     let (lineage, previous) = (revision.lineage(), current.lineage.as_ref());
     if previous.is_none_or(|previous| previous.access != lineage.access) {
         store_wraps(tx, &current.key, revision, wraps).await?;
     }
     let mut header_bytes = 0;
     for (environment, section) in &revision.sections {
-        if previous.and_then(|previous| previous.sections.get(environment)) != lineage.sections.get(environment) {
+        if previous.and_then(|previous| previous.sections.get(environment))
+            != lineage.sections.get(environment)
+        {
             header_bytes += size(section.header.body().len());
-            let insert = "INSERT INTO section_headers (place, version, environment, body) VALUES ($1, $2, $3, $4)";
-            execute!(&mut **tx, insert, &current.key, i64::from(revision.version()), environment, section.header.body())?;
+            let insert =
+                "INSERT INTO section_headers (place, version, environment, body) VALUES ($1, $2, $3, $4)";
+            execute!(
+                &mut **tx,
+                insert,
+                &current.key,
+                i64::from(revision.version()),
+                environment,
+                section.header.body()
+            )?;
         }
     }
     // Earlier revisions hold the escrowed key too, and a blob of the old format is no history.
@@ -162,14 +215,21 @@ async fn store_parts(tx: &mut Tx, revision: &Revision, current: &Current, wraps:
 }
 
 /// Every recipient must end up with exactly the wraps that the access list signs for.
-async fn store_wraps(tx: &mut Tx, key: &str, revision: &Revision, mut given: BTreeMap<Identity, Wraps>) -> Result<()> {
+async fn store_wraps(
+    tx: &mut Tx,
+    key: &str,
+    revision: &Revision,
+    mut given: BTreeMap<Identity, Wraps>,
+) -> Result<()> {
     let epoch = revision.access.epoch;
-    let stored = select!("SELECT identity, digest FROM wraps WHERE place = $1 AND epoch = $2", key, i64::from(epoch));
+    let stored =
+        select!("SELECT identity, digest FROM wraps WHERE place = $1 AND epoch = $2", key, i64::from(epoch));
     let stored: BTreeMap<String, String> = stored.fetch_all(&mut **tx).await?.into_iter().collect();
     for (identity, recipient) in &revision.access.recipients {
         match given.remove(identity) {
             Some(wraps) if wraps.digest() == recipient.wraps => {
-                store_wrap(tx, key, epoch, *identity, recipient.sharing.map(|key| key.to_string()), &wraps).await?;
+                store_wrap(tx, key, epoch, *identity, recipient.sharing.map(|key| key.to_string()), &wraps)
+                    .await?;
             }
             None if stored.get(&identity.to_string()) == Some(&recipient.wraps.to_string()) => {}
             _ => return Err(Rejected::Altered("a recipient's wrapped key".into()).into()),
@@ -178,7 +238,14 @@ async fn store_wraps(tx: &mut Tx, key: &str, revision: &Revision, mut given: BTr
     ensure(given.is_empty(), || ApiError::invalid("a wrapped key is for somebody who is not a recipient"))
 }
 
-async fn store_wrap(tx: &mut Tx, key: &str, epoch: u32, identity: Identity, sharing: Option<String>, wraps: &Wraps) -> Result<()> {
+async fn store_wrap(
+    tx: &mut Tx,
+    key: &str,
+    epoch: u32,
+    identity: Identity,
+    sharing: Option<String>,
+    wraps: &Wraps,
+) -> Result<()> {
     execute!(
         &mut **tx,
         "INSERT INTO wraps (place, epoch, identity, sharing, digest, wraps) VALUES ($1, $2, $3, $4, $5, $6)
@@ -195,19 +262,39 @@ async fn store_wrap(tx: &mut Tx, key: &str, epoch: u32, identity: Identity, shar
 
 /// A personal blob of upstream's 0.6x format is taken in so that it can be migrated, but never
 /// in place of a revision.
-async fn store_legacy(tx: &mut Tx, current: &Current, target: &Target, mut wraps: BTreeMap<Identity, Wraps>) -> Result<u32> {
-    let refusal = || ApiError::invalid("the 0.6x format is accepted only for a personal vault that has never had a revision");
-    let (Owner::Account(identity), None) = (target.place.owner, &current.lineage) else { return Err(refusal()) };
+async fn store_legacy(
+    tx: &mut Tx,
+    current: &Current,
+    target: &Target,
+    mut wraps: BTreeMap<Identity, Wraps>,
+) -> Result<u32> {
+    let refusal = || {
+        ApiError::invalid(
+            "the 0.6x format is accepted only for a personal vault that has never had a revision",
+        )
+    };
+    let (Owner::Account(identity), None) = (target.place.owner, &current.lineage) else {
+        return Err(refusal());
+    };
     store_wrap(tx, &current.key, 0, identity, None, &wraps.remove(&identity).ok_or_else(refusal)?).await?;
     execute!(&mut **tx, "DELETE FROM revisions WHERE place = $1", &current.key)?;
     Ok(current.version + 1)
 }
 
 /// Whether the vault grew.
-async fn store_blob(tx: &mut Tx, current: &Current, caller: &Caller, request: &Push, blob: String, (version, epoch): (u32, u32)) -> Result<bool> {
+async fn store_blob(
+    tx: &mut Tx,
+    current: &Current,
+    caller: &Caller,
+    request: &Push,
+    blob: String,
+    (version, epoch): (u32, u32),
+) -> Result<bool> {
     let (key, version, now) = (&current.key, i64::from(version), db::now());
     let schema = request.schema.as_ref().map(to_json);
-    ensure(schema.as_ref().is_none_or(|schema| schema.len() <= MAX_SCHEMA_BYTES), || ApiError::invalid("the schema is larger than 256 KiB"))?;
+    ensure(schema.as_ref().is_none_or(|schema| schema.len() <= MAX_SCHEMA_BYTES), || {
+        ApiError::invalid("the schema is larger than 256 KiB")
+    })?;
     let bytes = size(blob.len() + schema.as_ref().map_or(0, String::len));
     execute!(
         &mut **tx,
@@ -222,8 +309,17 @@ async fn store_blob(tx: &mut Tx, current: &Current, caller: &Caller, request: &P
     )?;
     let insert = "INSERT INTO revisions (place, version, epoch, author, created_at, content) VALUES ($1, $2, $3, $4, $5, $6)";
     execute!(&mut **tx, insert, key, version, i64::from(epoch), caller.user.email.as_str(), now, blob)?;
-    execute!(&mut **tx, "DELETE FROM revisions WHERE place = $1 AND version <= $2", key, version - KEPT_REVISIONS)?;
-    execute!(&mut **tx, "DELETE FROM wraps WHERE place = $1 AND epoch < (SELECT MIN(epoch) FROM revisions WHERE place = $1)", key)?;
+    execute!(
+        &mut **tx,
+        "DELETE FROM revisions WHERE place = $1 AND version <= $2",
+        key,
+        version - KEPT_REVISIONS
+    )?;
+    execute!(
+        &mut **tx,
+        "DELETE FROM wraps WHERE place = $1 AND epoch < (SELECT MIN(epoch) FROM revisions WHERE place = $1)",
+        key
+    )?;
     // A rotation adds a digit here and there.
     Ok(current.blob_bytes == 0 || bytes > current.blob_bytes + 64)
 }

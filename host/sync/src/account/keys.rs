@@ -45,9 +45,11 @@ impl Keys {
 
     pub fn unlock(record: Signed<AccountKeys>, email: &Email, unlock: &Unlock) -> Result<Self> {
         let (kek, wrapped, what) = match unlock {
-            Unlock::Password(password) => {
-                (record.password.cost.stretch(password, &record.password.salt), &record.password.wrapped, "encryption password")
-            }
+            Unlock::Password(password) => (
+                record.password.cost.stretch(password, &record.password.salt),
+                &record.password.wrapped,
+                "encryption password",
+            ),
             Unlock::Recovery(code) => (code.kek(), &record.recovery, "recovery code"),
         };
         let master = kek.unwrap(&master_binding(email), &wrapped.0).map_err(|_| Error::WrongSecret(what))?;
@@ -75,7 +77,8 @@ impl Keys {
     pub fn sharing_key(&self, public: SharingPublic) -> Result<SharingKey> {
         let mut all = std::iter::once(&self.record.sharing).chain(&self.record.earlier_sharing_keys);
         let found = all.find(|key| key.public == public).ok_or(Error::NeedsShare)?;
-        let seed = self.wrapping_key(self.record.generation).unwrap(&sharing_binding(public), &found.wrapped.0);
+        let seed =
+            self.wrapping_key(self.record.generation).unwrap(&sharing_binding(public), &found.wrapped.0);
         seed.map(SharingKey::new).map_err(|_| altered("the account's sharing key"))
     }
 
@@ -85,7 +88,12 @@ impl Keys {
 
     pub fn with_new_recovery_code(&self) -> (Self, RecoveryCode) {
         let code = RecoveryCode::generate();
-        (self.next(|record| record.recovery = Wrapped(code.kek().wrap(&master_binding(&record.email), &self.master))), code)
+        (
+            self.next(|record| {
+                record.recovery = Wrapped(code.kek().wrap(&master_binding(&record.email), &self.master))
+            }),
+            code,
+        )
     }
 
     pub fn with_new_wrapping_key(&self) -> Result<Self> {
@@ -93,10 +101,22 @@ impl Keys {
         let new = self.wrapping_key(generation);
         let rewrap = |key: &SharingKeyWrap| Ok(wrap_sharing(&new, &self.sharing_key(key.public)?));
         let sharing = rewrap(&self.record.sharing)?;
-        let earlier_sharing_keys = self.record.earlier_sharing_keys.iter().map(rewrap).collect::<Result<_>>()?;
-        let wrap = |earlier: u32| Wrapped(new.wrap(&Binding::new("lpm/earlier-wrapping-key/v1").number(earlier.into()), &self.wrapping_key(earlier)));
+        let earlier_sharing_keys =
+            self.record.earlier_sharing_keys.iter().map(rewrap).collect::<Result<_>>()?;
+        let wrap = |earlier: u32| {
+            Wrapped(new.wrap(
+                &Binding::new("lpm/earlier-wrapping-key/v1").number(earlier.into()),
+                &self.wrapping_key(earlier),
+            ))
+        };
         Ok(self.next(|record| {
-            *record = AccountKeys { generation, sharing, earlier_sharing_keys, earlier_wrapping_keys: (0..generation).map(wrap).collect(), ..record.clone() };
+            *record = AccountKeys {
+                generation,
+                sharing,
+                earlier_sharing_keys,
+                earlier_wrapping_keys: (0..generation).map(wrap).collect(),
+                ..record.clone()
+            };
         }))
     }
 
@@ -127,11 +147,18 @@ fn wrapping_key(master: &Key<purpose::Master>, generation: u32) -> Key<purpose::
 
 fn under_password(master: &Key<purpose::Master>, email: &Email, password: &Secret) -> PasswordWrap {
     let (cost, salt) = (PasswordCost::USUAL, lpm_crypto::random());
-    PasswordWrap { cost, salt, wrapped: Wrapped(cost.stretch(password, &salt).wrap(&master_binding(email), master)) }
+    PasswordWrap {
+        cost,
+        salt,
+        wrapped: Wrapped(cost.stretch(password, &salt).wrap(&master_binding(email), master)),
+    }
 }
 
 fn wrap_sharing(wrapping: &Key<purpose::Wrapping>, key: &SharingKey) -> SharingKeyWrap {
-    SharingKeyWrap { public: key.public(), wrapped: Wrapped(wrapping.wrap(&sharing_binding(key.public()), key.seed())) }
+    SharingKeyWrap {
+        public: key.public(),
+        wrapped: Wrapped(wrapping.wrap(&sharing_binding(key.public()), key.seed())),
+    }
 }
 
 /// With the address in it, two accounts under one password cannot be swapped.

@@ -3,7 +3,8 @@
 use lpm_http::encode;
 use lpm_plugin_api::Secret;
 use lpm_protocol::wire::{
-    BackupCodes, ChangePassword, Confirmation, Credential, DONE, Done, NewToken, SessionInfo, Sessions, TotpCode, TotpEnrolment, WhoAmI, code,
+    BackupCodes, ChangePassword, Confirmation, Credential, DONE, Done, NewToken, SessionInfo, Sessions,
+    TotpCode, TotpEnrolment, WhoAmI, code,
 };
 
 use super::{Keys, RecoveryCode, Session, Unlock};
@@ -16,7 +17,12 @@ impl Session<'_> {
 
     /// Whether this is the encryption password. It is tried here, and sent nowhere.
     pub fn is_encryption_password(&self, password: &Secret) -> Result<bool> {
-        Ok(Keys::unlock(self.current_keys()?.record.clone(), self.email(), &Unlock::Password(password.clone())).is_ok())
+        Ok(Keys::unlock(
+            self.current_keys()?.record.clone(),
+            self.email(),
+            &Unlock::Password(password.clone()),
+        )
+        .is_ok())
     }
 
     pub fn change_encryption_password(&self, new: &Secret) -> Result<()> {
@@ -26,7 +32,9 @@ impl Session<'_> {
     /// A new recovery code, in place of the old, with a new encryption password if one is given.
     pub fn replace_recovery_code(&self, encryption_password: Option<&Secret>) -> Result<RecoveryCode> {
         let current = self.current_keys()?;
-        let (keys, code) = encryption_password.map_or_else(|| Keys::clone(&current), |new| current.with_password(new)).with_new_recovery_code();
+        let (keys, code) = encryption_password
+            .map_or_else(|| Keys::clone(&current), |new| current.with_password(new))
+            .with_new_recovery_code();
         self.publish(keys, None).map(|_| code)
     }
 
@@ -37,7 +45,12 @@ impl Session<'_> {
 
     /// This also ends the account's other sessions.
     pub fn change_password(&self, current: Confirmation, new: &Secret) -> Result<()> {
-        self.api.post::<Done>("/api/auth/password", &ChangePassword { new_password: Credential(new.clone()), current }).map(drop)
+        self.api
+            .post::<Done>(
+                "/api/auth/password",
+                &ChangePassword { new_password: Credential(new.clone()), current },
+            )
+            .map(drop)
     }
 
     pub fn begin_totp(&self, credentials: &Confirmation) -> Result<TotpEnrolment> {
@@ -46,7 +59,10 @@ impl Session<'_> {
 
     /// Gives the backup codes.
     pub fn confirm_totp(&self, code: &Secret) -> Result<Vec<Credential>> {
-        Ok(self.api.post::<BackupCodes>("/api/auth/mfa/confirm", &TotpCode { totp_code: Credential(code.clone()) })?.backup_codes)
+        Ok(self
+            .api
+            .post::<BackupCodes>("/api/auth/mfa/confirm", &TotpCode { totp_code: Credential(code.clone()) })?
+            .backup_codes)
     }
 
     pub fn disable_totp(&self, credentials: &Confirmation) -> Result<()> {
@@ -59,7 +75,12 @@ impl Session<'_> {
 
     /// Ends one session, or with `None` all but this one.
     pub fn revoke_session(&self, id: Option<&str>) -> Result<()> {
-        self.api.delete::<Done>(&format!("/api/auth/sessions{}", id.map(|id| format!("/{}", encode(id))).unwrap_or_default())).map(drop)
+        self.api
+            .delete::<Done>(&format!(
+                "/api/auth/sessions{}",
+                id.map(|id| format!("/{}", encode(id))).unwrap_or_default()
+            ))
+            .map(drop)
     }
 
     pub fn rotate_token(&mut self) -> Result<()> {

@@ -2,7 +2,10 @@
 
 use lpm_plugin_api::Secret;
 use lpm_protocol::account::AccountKeys;
-use lpm_protocol::wire::{Confirmation, Credential, KeysStored, PublishedKeys, STEP_UP_HEADER, Scope, StepUp, StepUpPolicy, StepUpProof};
+use lpm_protocol::wire::{
+    Confirmation, Credential, KeysStored, PublishedKeys, STEP_UP_HEADER, Scope, StepUp, StepUpPolicy,
+    StepUpProof,
+};
 use lpm_protocol::{Rejected, Signed};
 
 use super::{Keys, RecoveryCode, Session, Unlock};
@@ -31,12 +34,20 @@ impl Session<'_> {
     pub fn check_keys(&self) -> Result<KeyState> {
         let published: PublishedKeys = self.api.get(PATH)?;
         let Some(record) = published.keys else {
-            return Ok(if published.public_key.is_some() { KeyState::RotationRequired } else { KeyState::NeedsInitialSet });
+            return Ok(if published.public_key.is_some() {
+                KeyState::RotationRequired
+            } else {
+                KeyState::NeedsInitialSet
+            });
         };
         let known = self.keys()?;
         let keys = Keys::open(known.master.clone(), record)?;
         is_not_before(&keys.record, &known.record)?;
-        let state = if published.public_key == Some(keys.record.sharing.public) { KeyState::Matches } else { KeyState::RotationRequired };
+        let state = if published.public_key == Some(keys.record.sharing.public) {
+            KeyState::Matches
+        } else {
+            KeyState::RotationRequired
+        };
         if keys.record.number > known.record.number {
             self.adopt(keys)?;
         }
@@ -80,8 +91,11 @@ impl Session<'_> {
 
     /// Stores a new record on the server, and then adopts it.
     pub(crate) fn publish(&self, keys: Keys, proof: Option<&Proof>) -> Result<KeysStored> {
-        let body = PublishedKeys { public_key: Some(keys.record.sharing.public), keys: Some(keys.record.clone()) };
-        let request = proof.into_iter().fold(self.api.with_body(PATH, &body), |request, proof| request.header(STEP_UP_HEADER, proof.0.0.clone()));
+        let body =
+            PublishedKeys { public_key: Some(keys.record.sharing.public), keys: Some(keys.record.clone()) };
+        let request = proof.into_iter().fold(self.api.with_body(PATH, &body), |request, proof| {
+            request.header(STEP_UP_HEADER, proof.0.0.clone())
+        });
         let stored = self.api.send(request)?;
         self.adopt(keys)?;
         Ok(stored)
@@ -91,7 +105,8 @@ impl Session<'_> {
     pub(crate) fn current_keys(&self) -> Result<std::rc::Rc<Keys>> {
         match self.check_keys()? {
             KeyState::NeedsInitialSet if self.has_keys() => {
-                Err(Rejected::Rollback { what: RECORD.into(), offered: 0, seen: self.keys()?.record.number }.into())
+                Err(Rejected::Rollback { what: RECORD.into(), offered: 0, seen: self.keys()?.record.number }
+                    .into())
             }
             _ => self.keys(),
         }
@@ -100,5 +115,9 @@ impl Session<'_> {
 
 fn is_not_before(offered: &Signed<AccountKeys>, seen: &Signed<AccountKeys>) -> Result<(), Rejected> {
     Rejected::unless_at_least(RECORD, offered.number, seen.number)?;
-    if offered.number == seen.number && offered.digest() != seen.digest() { Err(Rejected::Fork(RECORD.into())) } else { Ok(()) }
+    if offered.number == seen.number && offered.digest() != seen.digest() {
+        Err(Rejected::Fork(RECORD.into()))
+    } else {
+        Ok(())
+    }
 }

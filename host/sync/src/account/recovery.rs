@@ -15,8 +15,13 @@ impl RecoveryCode {
 
     /// Case, hyphens, blanks and look-alike letters make no difference.
     pub fn parse(typed: &Secret) -> Option<Self> {
-        let letters = Secret::from(typed.expose().replace(|character: char| character == '-' || character.is_whitespace(), ""));
-        base32::decode(Crockford, letters.expose()).map(SecretBytes::from).filter(|bytes| bytes.expose().len() == BYTES).map(Self)
+        let letters = Secret::from(
+            typed.expose().replace(|character: char| character == '-' || character.is_whitespace(), ""),
+        );
+        base32::decode(Crockford, letters.expose())
+            .map(SecretBytes::from)
+            .filter(|bytes| bytes.expose().len() == BYTES)
+            .map(Self)
     }
 
     /// Eight groups of four.

@@ -5,7 +5,9 @@ use std::time::{Duration, Instant};
 
 use lpm_plugin_api::Secret;
 use lpm_protocol::Email;
-use lpm_protocol::wire::{Credential, DEVICE_GRANT, DeviceAuthorization, DeviceToken, NewSession, SignIn, SignUp};
+use lpm_protocol::wire::{
+    Credential, DEVICE_GRANT, DeviceAuthorization, DeviceToken, NewSession, SignIn, SignUp,
+};
 use lpm_vault::Store;
 
 use super::{Keys, Proof, RecoveryCode, Session};
@@ -72,7 +74,8 @@ impl<'a> Server<'a> {
             Some(Invitation::Org(code)) => (None, Some(code.claim(&email))),
             None => (None, None),
         };
-        let (password, record, device) = (Credential(password.clone()), Some(keys.record.clone()), Some(device.to_owned()));
+        let (password, record, device) =
+            (Credential(password.clone()), Some(keys.record.clone()), Some(device.to_owned()));
         let request = SignUp { email: email.clone(), password, invite, org_invite, keys: record, device };
         let NewSession { token, .. } = self.api.post("/api/auth/signup", &request)?;
         let session = Session::begin(self, email, token)?;
@@ -80,22 +83,34 @@ impl<'a> Server<'a> {
         Ok((session, recovery))
     }
 
-    pub fn sign_in(&self, email: &Email, password: &Secret, totp_code: Option<&Secret>, device: &str) -> Result<SignedIn<'a>> {
+    pub fn sign_in(
+        &self,
+        email: &Email,
+        password: &Secret,
+        totp_code: Option<&Secret>,
+        device: &str,
+    ) -> Result<SignedIn<'a>> {
         let (password, totp_code) = (Credential(password.clone()), totp_code.cloned().map(Credential));
         let request = SignIn { email: email.clone(), password, totp_code, device: Some(device.to_owned()) };
         let NewSession { token, key_setup_proof, .. } = self.api.post("/api/auth/login", &request)?;
-        Ok(SignedIn { session: Session::begin(self.clone(), email.clone(), token)?, key_setup_proof: key_setup_proof.map(Proof) })
+        Ok(SignedIn {
+            session: Session::begin(self.clone(), email.clone(), token)?,
+            key_setup_proof: key_setup_proof.map(Proof),
+        })
     }
 
     pub fn request_device_code(&self, device: &str) -> Result<DeviceCode> {
-        self.api.post_form("/api/auth/device/code", &[("client_id", "lpm"), ("device", device)]).map(DeviceCode)
+        self.api
+            .post_form("/api/auth/device/code", &[("client_id", "lpm"), ("device", device)])
+            .map(DeviceCode)
     }
 
     /// Polls as RFC 8628 says, until the code is approved, denied or too old.
     pub fn wait_for_approval(&self, DeviceCode(code): &DeviceCode) -> Result<SignedIn<'a>> {
         let deadline = Instant::now() + Duration::from_secs(code.expires_in.min(3600).into());
         let mut interval = Duration::from_secs(code.interval.clamp(1, 60).into());
-        let form = [("grant_type", DEVICE_GRANT), ("client_id", "lpm"), ("device_code", code.device_code.expose())];
+        let form =
+            [("grant_type", DEVICE_GRANT), ("client_id", "lpm"), ("device_code", code.device_code.expose())];
         while Instant::now() < deadline {
             std::thread::sleep(interval);
             match self.api.post_form("/api/auth/device/token", &form) {

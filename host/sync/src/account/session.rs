@@ -48,10 +48,20 @@ impl<'a> Session<'a> {
         server.store.unlock()?;
         let lock = lpm_fs::Lock::acquire(&server.store.home().join(LOCK_FILE))?;
         let Stored { email, token, master } = state.read(&name)?.ok_or_else(signed_out)?;
-        let session = Self { api: server.api.with_token(token.0.clone()), server, token, email, keys: RefCell::default(), _lock: lock };
+        let session = Self {
+            api: server.api.with_token(token.0.clone()),
+            server,
+            token,
+            email,
+            keys: RefCell::default(),
+            _lock: lock,
+        };
 
-        let master = master.and_then(|master| base64::decode::<Vec<u8>>(master.expose())).map(SecretBytes::from);
-        if let Some((master, record)) = master.and_then(|master| Key::from_bytes(master.expose())).zip(session.pinned_record()?) {
+        let master =
+            master.and_then(|master| base64::decode::<Vec<u8>>(master.expose())).map(SecretBytes::from);
+        if let Some((master, record)) =
+            master.and_then(|master| Key::from_bytes(master.expose())).zip(session.pinned_record()?)
+        {
             // A crash while signing in as another identity of the same address leaves a mismatch.
             session.keys.replace(Keys::open(master, record).ok().map(Rc::new));
         }
@@ -62,7 +72,14 @@ impl<'a> Session<'a> {
     pub(super) fn begin(server: Server<'a>, email: Email, token: Credential) -> Result<Self> {
         drop(server.store.lock()?);
         let lock = lpm_fs::Lock::acquire(&server.store.home().join(LOCK_FILE))?;
-        Ok(Self { api: server.api.with_token(token.0.clone()), server, token, email, keys: RefCell::default(), _lock: lock })
+        Ok(Self {
+            api: server.api.with_token(token.0.clone()),
+            server,
+            token,
+            email,
+            keys: RefCell::default(),
+            _lock: lock,
+        })
     }
 
     pub fn email(&self) -> &Email {
@@ -113,7 +130,8 @@ impl<'a> Session<'a> {
     }
 
     pub(super) fn write(&self) -> Result<()> {
-        let master = self.keys.borrow().as_ref().map(|keys| Credential(base64::encode(keys.master.expose()).into()));
+        let master =
+            self.keys.borrow().as_ref().map(|keys| Credential(base64::encode(keys.master.expose()).into()));
         let stored = Stored { email: self.email.clone(), token: self.token.clone(), master };
         Ok(self.store().state().write(&self.server.state_name(TOPIC), &stored)?)
     }

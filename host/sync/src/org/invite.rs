@@ -33,7 +33,8 @@ impl InviteCode {
 
     pub fn parse(text: &Secret) -> Result<Self> {
         let parse = || {
-            let bytes = SecretBytes::from(base32::decode(ALPHABET, text.expose().trim().strip_prefix(PREFIX)?)?);
+            let bytes =
+                SecretBytes::from(base32::decode(ALPHABET, text.expose().trim().strip_prefix(PREFIX)?)?);
             let (seed, entry) = bytes.expose().split_last_chunk()?;
             Some(Self { seed: Key::from_bytes(seed)?, entry: (*entry).into() })
         };
@@ -60,7 +61,12 @@ impl InviteCode {
 }
 
 impl<'a> Org<'a> {
-    pub fn invite(&self, role: Role, environments: Option<BTreeSet<String>>, lifetime: Duration) -> Result<InviteCode> {
+    pub fn invite(
+        &self,
+        role: Role,
+        environments: Option<BTreeSet<String>>,
+        lifetime: Duration,
+    ) -> Result<InviteCode> {
         let seed = Key::generate();
         let expires = now().saturating_add_unsigned(lifetime.as_secs());
         let invite = Invite { key: SigningKey::new(&seed).identity(), role, environments, expires };
@@ -101,7 +107,8 @@ impl<'a> Org<'a> {
         }
 
         let proof = code.key().sign(&join_message(roster.id(), keys.identity(), &email));
-        let join = Change::Join { invite: code.key().identity(), email, sharing: keys.record.sharing.public, proof };
+        let join =
+            Change::Join { invite: code.key().identity(), email, sharing: keys.record.sharing.public, proof };
         let entry = roster.propose(&keys.signing, now(), join);
         let path = chain_path(roster.slug());
         Roster::replay(Some(roster), [&entry]).map_err(Error::NotAllowed)?;

@@ -23,7 +23,10 @@ pub struct Rotated {
 impl Rotated {
     /// Whether trying again from this account would change nothing.
     pub fn is_settled(&self) -> bool {
-        self.outcome.as_ref().err().is_none_or(|error| matches!(error, Error::NeedsShare) || error.is(code::NEEDS_SHARE))
+        self.outcome
+            .as_ref()
+            .err()
+            .is_none_or(|error| matches!(error, Error::NeedsShare) || error.is(code::NEEDS_SHARE))
     }
 }
 
@@ -70,14 +73,19 @@ impl Org<'_> {
     pub fn remove(&self, email: &Email) -> Result<(Vec<Rotated>, BTreeMap<String, Exposure>)> {
         self.require_admin()?;
         let member = match self.member(email) {
-            Ok(member) => self.append(|| Ok(Change::Remove { member, pins: self.pins()? })).map(|_| member)?,
+            Ok(member) => {
+                self.append(|| Ok(Change::Remove { member, pins: self.pins()? })).map(|_| member)?
+            }
             Err(error) => self.former_member(email)?.ok_or(error)?,
         };
         // Rotating erases what they had access to, so it is noted first.
-        let (state, name) = (self.session.store().state(), self.session.state_name(&format!("removals/{member}"))?);
+        let (state, name) =
+            (self.session.store().state(), self.session.state_name(&format!("removals/{member}"))?);
         let rotated = self.rotate_frozen(|vault, head| {
             let Some(exposure) = exposure(vault, head, member) else { return Ok(()) };
-            Ok(state.update(&name, |all: &mut BTreeMap<String, Exposure>| drop(all.insert(vault.vault_id.clone(), exposure)))?)
+            Ok(state.update(&name, |all: &mut BTreeMap<String, Exposure>| {
+                drop(all.insert(vault.vault_id.clone(), exposure))
+            })?)
         })?;
         let exposures = state.read(&name)?.unwrap_or_default();
         if rotated.iter().all(Rotated::is_settled) {
@@ -93,7 +101,12 @@ impl Org<'_> {
     /// Puts this account's current sharing key in the chain, if it is not there.
     pub(crate) fn enter_sharing_key(&self) -> Result<()> {
         let sharing = self.session.sharing_key()?;
-        if self.roster().members().get(&self.session.identity()?).is_some_and(|member| member.sharing != sharing) {
+        if self
+            .roster()
+            .members()
+            .get(&self.session.identity()?)
+            .is_some_and(|member| member.sharing != sharing)
+        {
             self.append(|| Ok(Change::Rekey { sharing, pins: self.pins()? }))?;
         }
         Ok(())
@@ -106,7 +119,9 @@ impl Org<'_> {
 
     /// One vault's failure does not keep the others from being rotated.
     fn rotate_frozen(&self, before: impl Fn(&VaultInfo, &Head) -> Result<()>) -> Result<Vec<Rotated>> {
-        let rotate = |vault: &VaultInfo| Remote::listed(self.session, Some(self), vault)?.rotate_if_frozen(|head| before(vault, head));
+        let rotate = |vault: &VaultInfo| {
+            Remote::listed(self.session, Some(self), vault)?.rotate_if_frozen(|head| before(vault, head))
+        };
         let attempt = |vault: VaultInfo| match rotate(&vault) {
             Ok(false) => None,
             outcome => Some(Rotated { outcome: outcome.map(drop), vault }),
@@ -125,10 +140,15 @@ impl Org<'_> {
 fn exposure(vault: &VaultInfo, head: &Head, member: Identity) -> Option<Exposure> {
     let access = &head.revision.access;
     let grant = &access.recipients.get(&member)?.grant;
-    let readable = head.content.iter().filter(|(environment, variables)| grant.reads(environment) && !variables.is_empty());
+    let readable = head
+        .content
+        .iter()
+        .filter(|(environment, variables)| grant.reads(environment) && !variables.is_empty());
     Some(Exposure {
         name: vault.name.clone(),
-        environments: readable.map(|(environment, variables)| (environment.to_owned(), variables.keys().cloned().collect())).collect(),
+        environments: readable
+            .map(|(environment, variables)| (environment.to_owned(), variables.keys().cloned().collect()))
+            .collect(),
         ci_keys: access.ci_keys.iter().map(|key| format!("{} ({})", key.label, key.environment)).collect(),
     })
 }

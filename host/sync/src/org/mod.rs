@@ -27,8 +27,15 @@ pub struct Org<'a> {
 impl<'a> Org<'a> {
     pub fn create(session: &'a Session<'a>, slug: &Slug) -> Result<Self> {
         let keys = session.current_keys()?;
-        let change = Change::Found { slug: slug.clone(), email: session.email().clone(), sharing: keys.record.sharing.public };
-        let entries = vec![Signed::new(Entry { previous: None, author: keys.identity(), at: now(), change }, &keys.signing)];
+        let change = Change::Found {
+            slug: slug.clone(),
+            email: session.email().clone(),
+            sharing: keys.record.sharing.public,
+        };
+        let entries = vec![Signed::new(
+            Entry { previous: None, author: keys.identity(), at: now(), change },
+            &keys.signing,
+        )];
         session.api.post::<Done>(&chain_path(slug), &Append { entries: entries.clone(), force: false })?;
         Self::pin(session, None, &entries)
     }
@@ -56,7 +63,9 @@ impl<'a> Org<'a> {
             chain => chain?.length as usize,
         };
         if held < entries.len() {
-            session.api.post::<Done>(&chain_path(slug), &Append { entries: entries.split_off(held), force: true })?;
+            session
+                .api
+                .post::<Done>(&chain_path(slug), &Append { entries: entries.split_off(held), force: true })?;
         }
         Self::open(session, slug)
     }
@@ -92,9 +101,15 @@ impl<'a> Org<'a> {
     pub(crate) fn refresh(&self) -> Result<bool> {
         let known = self.roster();
         let head = known.head();
-        let chain: Chain = self.session.api.get(&format!("{}?from={}", chain_path(known.slug()), head.index))?;
+        let chain: Chain =
+            self.session.api.get(&format!("{}?from={}", chain_path(known.slug()), head.index))?;
         let Some((first, new)) = chain.entries.split_first() else {
-            return Err(Rejected::Rollback { what: CHAIN.into(), offered: chain.length, seen: head.index + 1 }.into());
+            return Err(Rejected::Rollback {
+                what: CHAIN.into(),
+                offered: chain.length,
+                seen: head.index + 1,
+            }
+            .into());
         };
         if first.digest() != head.digest {
             return Err(Rejected::Fork(CHAIN.into()).into());
@@ -113,8 +128,13 @@ impl<'a> Org<'a> {
             let roster = self.roster();
             let entry = roster.propose(&self.session.keys()?.signing, now(), change()?);
             Roster::replay(Some(Roster::clone(&roster)), [&entry]).map_err(Error::NotAllowed)?;
-            match self.session.api.post::<Done>(&chain_path(roster.slug()), &Append { entries: vec![entry.clone()], force: false }) {
-                Err(error) if error.is(code::CHAIN_CONFLICT) && attempts_left > 0 => self.refresh().map(drop)?,
+            match self.session.api.post::<Done>(
+                &chain_path(roster.slug()),
+                &Append { entries: vec![entry.clone()], force: false },
+            ) {
+                Err(error) if error.is(code::CHAIN_CONFLICT) && attempts_left > 0 => {
+                    self.refresh().map(drop)?
+                }
                 Err(error) => return Err(error),
                 Ok(_) => return self.extend(std::slice::from_ref(&entry)).map(|()| entry),
             }
@@ -130,8 +150,14 @@ impl<'a> Org<'a> {
     fn adopt(session: &'a Session<'a>, slug: &Slug, earlier: Option<&Roster>) -> Result<Self> {
         let chain: Chain = session.api.get(&chain_path(slug))?;
         let roster = Roster::replay(None, &chain.entries)?;
-        if roster.slug() != slug || !roster.ever_had(session.identity()?) || earlier.is_some_and(|earlier| earlier.id() != roster.id()) {
-            return Err(Rejected::Membership("the chain is not of the org that this account founded or joined").into());
+        if roster.slug() != slug
+            || !roster.ever_had(session.identity()?)
+            || earlier.is_some_and(|earlier| earlier.id() != roster.id())
+        {
+            return Err(Rejected::Membership(
+                "the chain is not of the org that this account founded or joined",
+            )
+            .into());
         }
         let org = Self::pin(session, None, &chain.entries)?;
         org.role().map(|_| org)
@@ -147,10 +173,13 @@ impl<'a> Org<'a> {
     fn pin(session: &'a Session<'a>, known: Option<&Roster>, entries: &[Signed<Entry>]) -> Result<Self> {
         let roster = Roster::replay(known.cloned(), entries)?;
         let (state, slug) = (session.store().state(), roster.slug());
-        state.update(&session.state_name(&format!("chains/{slug}"))?, |stored: &mut Vec<serde_json::Value>| {
-            stored.truncate(known.map_or(0, |known| known.head().index as usize + 1));
-            stored.extend(entries.iter().map(|entry| serde_json::json!(entry)));
-        })?;
+        state.update(
+            &session.state_name(&format!("chains/{slug}"))?,
+            |stored: &mut Vec<serde_json::Value>| {
+                stored.truncate(known.map_or(0, |known| known.head().index as usize + 1));
+                stored.extend(entries.iter().map(|entry| serde_json::json!(entry)));
+            },
+        )?;
         state.write(&session.state_name(&format!("orgs/{slug}"))?, &roster)?;
         Ok(Self { session, roster: RefCell::new(Rc::new(roster)) })
     }

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use lpm_crypto::{Identity, Key, SharingPublic, purpose};
 use lpm_protocol::revision::{
-    AccessList, CiKey, Escrow, FORMAT, Grant, Header, Lineage, Manifest, Recipient, Revision, Standing, Wraps, environment_key, join_sealed,
+    AccessList, CiKey, Escrow, FORMAT, Grant, Header, Lineage, Manifest, Recipient, Revision, Standing,
+    Wraps, environment_key, join_sealed,
 };
 use lpm_protocol::{Rejected, Signed};
 use lpm_vault::Environments;
@@ -26,7 +27,11 @@ pub(super) struct Composed {
 enum Under<'a> {
     Unchanged(&'a Head),
     /// Its floors are filled in, and it is signed, once the sections are known.
-    New { access: Box<AccessList>, keys: VaultKeys, wraps: BTreeMap<Identity, Wraps> },
+    New {
+        access: Box<AccessList>,
+        keys: VaultKeys,
+        wraps: BTreeMap<Identity, Wraps>,
+    },
 }
 
 impl Remote<'_> {
@@ -34,9 +39,16 @@ impl Remote<'_> {
     ///
     /// `terms`, if given, replace the access list's. The keys are rotated on request, and whenever
     /// anybody would otherwise keep a key that is no longer theirs.
-    pub(super) fn compose(&self, head: &Head, content: &Environments, terms: Option<Terms>, rotate: bool) -> Result<Composed> {
+    pub(super) fn compose(
+        &self,
+        head: &Head,
+        content: &Environments,
+        terms: Option<Terms>,
+        rotate: bool,
+    ) -> Result<Composed> {
         let (before, parent) = (&head.revision.access, head.revision.lineage());
-        let stale_wrapping_key = self.org.is_none() && before.generation < self.session.keys()?.record.generation;
+        let stale_wrapping_key =
+            self.org.is_none() && before.generation < self.session.keys()?.record.generation;
         let must_rotate = rotate || stale_wrapping_key || head.standing == Standing::Frozen;
         if terms.is_none() && !must_rotate {
             return self.assemble(Some(&parent), Some(head), content, Under::Unchanged(head));
@@ -51,17 +63,34 @@ impl Remote<'_> {
         if must_rotate || !terms.keep_all_of(&Terms::exactly(before)) {
             return self.compose_afresh(Some(&parent), content, terms, before.generation);
         }
-        let under = self.new_access_list(project.clone(), Some(before), &terms, (before.sequence + 1, before.epoch, before.generation))?;
+        let under = self.new_access_list(
+            project.clone(),
+            Some(before),
+            &terms,
+            (before.sequence + 1, before.epoch, before.generation),
+        )?;
         self.assemble(Some(&parent), Some(head), content, under)
     }
 
     /// A revision in a new epoch that owes `parent` only its numbers.
-    pub(super) fn compose_afresh(&self, parent: Option<&Lineage>, content: &Environments, mut terms: Terms, generation: u32) -> Result<Composed> {
+    pub(super) fn compose_afresh(
+        &self,
+        parent: Option<&Lineage>,
+        content: &Environments,
+        mut terms: Terms,
+        generation: u32,
+    ) -> Result<Composed> {
         let keys = self.session.keys()?;
         terms.grants.insert(keys.identity(), Grant::default());
         let sequence = parent.map_or(0, |parent| parent.access.number).max(self.floor.access) + 1;
-        let numbers = (sequence, parent.map_or(0, |parent| parent.epoch) + 1, generation.max(keys.record.generation));
-        let composed = self.assemble(parent, None, content, self.new_access_list(Key::generate(), None, &terms, numbers)?)?;
+        let numbers =
+            (sequence, parent.map_or(0, |parent| parent.epoch) + 1, generation.max(keys.record.generation));
+        let composed = self.assemble(
+            parent,
+            None,
+            content,
+            self.new_access_list(Key::generate(), None, &terms, numbers)?,
+        )?;
         Ok(Composed { rotated: parent.is_some(), ..composed })
     }
 
@@ -80,16 +109,30 @@ impl Remote<'_> {
         let (place, roster) = (&self.place, self.org.map(|org| org.roster()));
         let unusable = |_| Error::from(Rejected::Membership("a key to wrap for is a low-order point"));
         let wrap_environment = |public: SharingPublic, environment: &str| {
-            public.wrap(&place.wrap_binding(epoch, Some(environment)), &environment_key(&project, place, epoch, environment)).map_err(unusable)
+            public
+                .wrap(
+                    &place.wrap_binding(epoch, Some(environment)),
+                    &environment_key(&project, place, epoch, environment),
+                )
+                .map_err(unusable)
         };
         let wrap_for = |sharing: Option<SharingPublic>, grant: &Grant| -> Result<Wraps> {
             let binding = place.wrap_binding(epoch, None);
             let mut wraps = Wraps::default();
             match (sharing, &grant.environments) {
-                (None, _) => wraps.wrapped_key = Some(join_sealed(&self.session.keys()?.wrapping_key(generation).wrap(&binding, &project))),
-                (Some(public), None) => wraps.wrapped_key = Some(public.wrap(&binding, &project).map_err(unusable)?.to_string()),
+                (None, _) => {
+                    wraps.wrapped_key = Some(join_sealed(
+                        &self.session.keys()?.wrapping_key(generation).wrap(&binding, &project),
+                    ))
+                }
+                (Some(public), None) => {
+                    wraps.wrapped_key = Some(public.wrap(&binding, &project).map_err(unusable)?.to_string())
+                }
                 (Some(public), Some(environments)) => {
-                    wraps.environment_keys = environments.iter().map(|name| Ok((name.clone(), wrap_environment(public, name)?))).collect::<Result<_>>()?;
+                    wraps.environment_keys = environments
+                        .iter()
+                        .map(|name| Ok((name.clone(), wrap_environment(public, name)?)))
+                        .collect::<Result<_>>()?;
                 }
             }
             Ok(wraps)
@@ -97,20 +140,32 @@ impl Remote<'_> {
 
         let (mut recipients, mut wraps) = (BTreeMap::new(), BTreeMap::new());
         for (identity, grant) in &terms.grants {
-            let member = roster.as_ref().map(|roster| roster.members().get(identity).ok_or(Rejected::Membership("a recipient is not a member")));
+            let member = roster.as_ref().map(|roster| {
+                roster.members().get(identity).ok_or(Rejected::Membership("a recipient is not a member"))
+            });
             let sharing = member.transpose()?.map(|member| member.sharing);
             let kept = before.and_then(|before| before.recipients.get(identity));
-            let digest = match kept.filter(|kept| kept.sharing == sharing && kept.grant.environments == grant.environments) {
+            let digest = match kept
+                .filter(|kept| kept.sharing == sharing && kept.grant.environments == grant.environments)
+            {
                 Some(kept) => kept.wraps,
                 None => wraps.entry(*identity).or_insert(wrap_for(sharing, grant)?).digest(),
             };
             recipients.insert(*identity, Recipient { sharing, grant: grant.clone(), wraps: digest });
         }
         let escrow = |(environment, public): (&String, &SharingPublic)| {
-            Ok((environment.clone(), Escrow { public_key: *public, wrapped_key: wrap_environment(*public, environment)? }))
+            Ok((
+                environment.clone(),
+                Escrow { public_key: *public, wrapped_key: wrap_environment(*public, environment)? },
+            ))
         };
         let ci_key = |((environment, public), label): (&(String, SharingPublic), &String)| {
-            Ok(CiKey { environment: environment.clone(), label: label.clone(), public_key: *public, wrapped_key: wrap_environment(*public, environment)? })
+            Ok(CiKey {
+                environment: environment.clone(),
+                label: label.clone(),
+                public_key: *public,
+                wrapped_key: wrap_environment(*public, environment)?,
+            })
         };
         let access = AccessList {
             place: place.clone(),
@@ -128,17 +183,30 @@ impl Remote<'_> {
 
     /// Sections of `same_epoch` that are unchanged, or that this account cannot read, are carried
     /// through untouched.
-    fn assemble(&self, parent: Option<&Lineage>, same_epoch: Option<&Head>, content: &Environments, under: Under<'_>) -> Result<Composed> {
+    fn assemble(
+        &self,
+        parent: Option<&Lineage>,
+        same_epoch: Option<&Head>,
+        content: &Environments,
+        under: Under<'_>,
+    ) -> Result<Composed> {
         let signing = &self.session.keys()?.signing;
         let (access, keys) = match &under {
             Under::New { access, keys, .. } => (&**access, keys),
             Under::Unchanged(head) => (&*head.revision.access, &head.keys),
         };
         let mut sections = same_epoch.map(|head| head.revision.sections.clone()).unwrap_or_default();
-        let names: BTreeSet<&str> = parent.iter().flat_map(|parent| parent.sections.keys()).map(String::as_str).chain(content.names()).collect();
+        let names: BTreeSet<&str> = parent
+            .iter()
+            .flat_map(|parent| parent.sections.keys())
+            .map(String::as_str)
+            .chain(content.names())
+            .collect();
         for environment in names {
             let variables = content.get(environment);
-            if same_epoch.is_some_and(|head| !head.grant.reads(environment) || head.content.get(environment) == variables) {
+            if same_epoch.is_some_and(|head| {
+                !head.grant.reads(environment) || head.content.get(environment) == variables
+            }) {
                 continue;
             }
             let previous = parent.and_then(|parent| parent.sections.get(environment));
@@ -151,12 +219,18 @@ impl Remote<'_> {
                 content: None,
             };
             let key = keys.for_environment(access, environment)?;
-            sections.insert(environment.to_owned(), section::seal(header, variables.map(|variables| (variables, key)), signing));
+            sections.insert(
+                environment.to_owned(),
+                section::seal(header, variables.map(|variables| (variables, key)), signing),
+            );
         }
 
         let (access, wraps) = match under {
             Under::New { access, wraps, .. } => {
-                let floors = sections.iter().map(|(environment, section)| (environment.clone(), section.header.counter)).collect();
+                let floors = sections
+                    .iter()
+                    .map(|(environment, section)| (environment.clone(), section.header.counter))
+                    .collect();
                 (Signed::new(AccessList { floors, ..*access }, signing), wraps)
             }
             Under::Unchanged(head) => (head.revision.access.clone(), BTreeMap::new()),
@@ -165,8 +239,15 @@ impl Remote<'_> {
             place: self.place.clone(),
             version: parent.map_or(0, |parent| parent.manifest.number).max(self.floor.version) + 1,
             access: access.digest(),
-            sections: sections.iter().map(|(environment, section)| (environment.clone(), section.header.digest())).collect(),
+            sections: sections
+                .iter()
+                .map(|(environment, section)| (environment.clone(), section.header.digest()))
+                .collect(),
         };
-        Ok(Composed { revision: Revision { format: FORMAT, manifest: Signed::new(manifest, signing), access, sections }, wraps, rotated: false })
+        Ok(Composed {
+            revision: Revision { format: FORMAT, manifest: Signed::new(manifest, signing), access, sections },
+            wraps,
+            rotated: false,
+        })
     }
 }

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use lpm_crypto::{Key, SharedWrap, purpose};
 use lpm_protocol::Rejected;
 use lpm_protocol::revision::{
-    AccessList, Ancestry, Grant, Lineage, MAX_NUMBER, Revision, Section, Standing, Wraps, environment_key, is_legacy, split_sealed,
+    AccessList, Ancestry, Grant, Lineage, MAX_NUMBER, Revision, Section, Standing, Wraps, environment_key,
+    is_legacy, split_sealed,
 };
 use lpm_protocol::wire::{self, code};
 use lpm_vault::Environments;
@@ -61,7 +62,11 @@ impl Head {
 }
 
 impl VaultKeys {
-    pub(super) fn for_environment(&self, access: &AccessList, environment: &str) -> Result<Key<purpose::Environment>> {
+    pub(super) fn for_environment(
+        &self,
+        access: &AccessList,
+        environment: &str,
+    ) -> Result<Key<purpose::Environment>> {
         match self {
             Self::Project(project) => Ok(environment_key(project, &access.place, access.epoch, environment)),
             Self::Environments(keys) => keys.get(environment).cloned().ok_or(Error::NeedsShare),
@@ -96,19 +101,32 @@ impl Remote<'_> {
     pub(super) fn fetch(&self, memory: &Memory, purpose: Purpose) -> Result<Found> {
         let since = memory.base.iter().chain(&memory.pending).map(|base| base.manifest.number).min();
         let request = self.session.api.request("GET", &self.path());
-        let request = since.into_iter().fold(request, |request, since| request.query("since", &since.to_string()));
+        let request =
+            since.into_iter().fold(request, |request, since| request.query("since", &since.to_string()));
         let request = if purpose == Purpose::Push { request.query("forPush", "true") } else { request };
         let found = match self.session.api.send::<wire::Pulled>(request) {
-            Ok(pulled) if is_legacy(&pulled.encrypted_blob) && self.org.is_none() => Found::Legacy(Box::new(pulled)),
+            Ok(pulled) if is_legacy(&pulled.encrypted_blob) && self.org.is_none() => {
+                Found::Legacy(Box::new(pulled))
+            }
             Ok(pulled) => return Ok(Found::Head(Box::new(self.open(pulled, memory)?))),
             Err(Error::Refused { problem, .. }) if problem.code == code::WITHDRAWN => {
-                return Ok(Found::Withdrawn(problem.details.get("lineage").and_then(|lineage| Lineage::deserialize(lineage).ok()).filter(is_in_range)));
+                return Ok(Found::Withdrawn(
+                    problem
+                        .details
+                        .get("lineage")
+                        .and_then(|lineage| Lineage::deserialize(lineage).ok())
+                        .filter(is_in_range),
+                ));
             }
             Err(error) if error.is(code::NOT_FOUND) => Found::Nothing,
             Err(error) => return Err(error),
         };
         // A server that has had a revision never goes back to nothing, or to the old format.
-        Rejected::unless_at_least("the vault's version", 0, memory.seen.as_ref().map_or(0, |seen| seen.manifest.number))?;
+        Rejected::unless_at_least(
+            "the vault's version",
+            0,
+            memory.seen.as_ref().map_or(0, |seen| seen.manifest.number),
+        )?;
         Ok(found)
     }
 
@@ -139,12 +157,22 @@ impl Remote<'_> {
 
         let (grant, keys) = self.unwrap_keys(&revision.access, &pulled.wraps)?;
         let mut content = Vec::new();
-        for (environment, section) in revision.sections.iter().filter(|(environment, _)| grant.reads(environment)) {
+        for (environment, section) in
+            revision.sections.iter().filter(|(environment, _)| grant.reads(environment))
+        {
             let variables = section::open(section, &keys.for_environment(&revision.access, environment)?)?;
             content.extend(variables.map(|variables| (environment.clone(), variables)));
         }
         let (ancestry, connections_version) = (Ancestry::new(&pulled.links), pulled.connections_version);
-        Ok(Head { revision, standing, grant, content: content.into_iter().collect(), connections_version, keys, ancestry })
+        Ok(Head {
+            revision,
+            standing,
+            grant,
+            content: content.into_iter().collect(),
+            connections_version,
+            keys,
+            ancestry,
+        })
     }
 
     fn verify(&self, revision: &Revision, memory: &Memory) -> Result<Standing> {
@@ -161,22 +189,36 @@ impl Remote<'_> {
 
     fn unwrap_keys(&self, access: &AccessList, wraps: &Wraps) -> Result<(Grant, VaultKeys)> {
         let keys = self.session.keys()?;
-        let recipient = access.recipients.get(&keys.identity()).filter(|recipient| !recipient.grant.is_revoked()).ok_or(Error::NeedsShare)?;
+        let recipient = access
+            .recipients
+            .get(&keys.identity())
+            .filter(|recipient| !recipient.grant.is_revoked())
+            .ok_or(Error::NeedsShare)?;
         let damaged = || altered("your wrapped key");
         if wraps.digest() != recipient.wraps {
             return Err(damaged());
         }
         let binding = |environment| access.place.wrap_binding(access.epoch, environment);
-        let unwrapped = match (recipient.sharing.map(|public| keys.sharing_key(public)).transpose()?, &wraps.wrapped_key) {
-            (None, wrap) => (wrap.as_deref().and_then(split_sealed))
-                .and_then(|sealed| keys.wrapping_key(access.generation).unwrap(&binding(None), &sealed).ok())
-                .map(VaultKeys::Project),
-            (Some(sharing), Some(wrap)) => wrap.parse().ok().and_then(|wrap: SharedWrap| sharing.unwrap(&binding(None), &wrap).ok()).map(VaultKeys::Project),
-            (Some(sharing), None) => (wraps.environment_keys.iter())
-                .map(|(environment, wrap)| Some((environment.clone(), sharing.unwrap(&binding(Some(environment)), wrap).ok()?)))
-                .collect::<Option<_>>()
-                .map(VaultKeys::Environments),
-        };
+        let unwrapped =
+            match (recipient.sharing.map(|public| keys.sharing_key(public)).transpose()?, &wraps.wrapped_key)
+            {
+                (None, wrap) => (wrap.as_deref().and_then(split_sealed))
+                    .and_then(|sealed| {
+                        keys.wrapping_key(access.generation).unwrap(&binding(None), &sealed).ok()
+                    })
+                    .map(VaultKeys::Project),
+                (Some(sharing), Some(wrap)) => wrap
+                    .parse()
+                    .ok()
+                    .and_then(|wrap: SharedWrap| sharing.unwrap(&binding(None), &wrap).ok())
+                    .map(VaultKeys::Project),
+                (Some(sharing), None) => (wraps.environment_keys.iter())
+                    .map(|(environment, wrap)| {
+                        Some((environment.clone(), sharing.unwrap(&binding(Some(environment)), wrap).ok()?))
+                    })
+                    .collect::<Option<_>>()
+                    .map(VaultKeys::Environments),
+            };
         Ok((recipient.grant.clone(), unwrapped.ok_or_else(damaged)?))
     }
 }

@@ -3,9 +3,9 @@
 //! It can only make a client refuse more. It never says what this machine's copy descends from.
 
 use lpm_protocol::Rejected;
+use lpm_protocol::Slug;
 use lpm_protocol::chain::Link;
 use lpm_protocol::revision::{MAX_NUMBER, Revision};
-use lpm_protocol::Slug;
 use lpm_vault::Project;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -30,8 +30,16 @@ impl Floor {
     }
 
     pub(super) fn admits(self, revision: &Revision) -> Result<(), Rejected> {
-        Rejected::unless_at_least("the vault's version, going by lpm.json,", revision.version(), self.version)?;
-        Rejected::unless_at_least("the access list, going by lpm.json,", revision.access.sequence, self.access)
+        Rejected::unless_at_least(
+            "the vault's version, going by lpm.json,",
+            revision.version(),
+            self.version,
+        )?;
+        Rejected::unless_at_least(
+            "the access list, going by lpm.json,",
+            revision.access.sequence,
+            self.access,
+        )
     }
 }
 
@@ -40,20 +48,33 @@ impl Remote<'_> {
     pub fn with_floor(mut self, project: &Project) -> Result<Self> {
         let Some(field) = project.field(FIELD).filter(|_| self.is_vault_of(project)) else { return Ok(self) };
         // Half the range is left, so that no repository can use up a vault's versions.
-        let number = |value: &Value| value.as_u64().and_then(|number| u32::try_from(number).ok()).map_or(0, |number| number.min(MAX_NUMBER / 2));
+        let number = |value: &Value| {
+            value
+                .as_u64()
+                .and_then(|number| u32::try_from(number).ok())
+                .map_or(0, |number| number.min(MAX_NUMBER / 2))
+        };
         match self.org {
             Some(org) => {
                 let (roster, slug) = (org.roster(), org.slug());
                 let recorded = &field["orgs"][slug.as_str()];
-                if let Some(link) = Link::deserialize(&recorded["chain"]).ok().filter(|link| !roster.contains(*link)) {
+                if let Some(link) =
+                    Link::deserialize(&recorded["chain"]).ok().filter(|link| !roster.contains(*link))
+                {
                     let what = "the org's chain, going by lpm.json,";
                     Rejected::unless_at_least(what, roster.head().index + 1, link.index.saturating_add(1))?;
                     return Err(Rejected::Fork(what.into()).into());
                 }
-                self.floor = Floor { version: number(&field["orgVersions"][slug.as_str()]), access: number(&recorded["access"]) };
+                self.floor = Floor {
+                    version: number(&field["orgVersions"][slug.as_str()]),
+                    access: number(&recorded["access"]),
+                };
             }
             // Each person who clones the project has a personal vault of their own.
-            None if field["personalOwner"].as_str().is_some_and(|owner| self.session.identity().is_ok_and(|own| own.fingerprint() != owner)) => {}
+            None if field["personalOwner"]
+                .as_str()
+                .is_some_and(|owner| self.session.identity().is_ok_and(|own| own.fingerprint() != owner)) => {
+            }
             None => self.floor.version = number(&field["personalVersion"]),
         }
         Ok(self)
@@ -62,8 +83,12 @@ impl Remote<'_> {
     /// Records the newest revision that this machine has seen. Unless `overwrite`, a record that
     /// is there stays, so that pulling leaves a checkout clean.
     pub fn record_floor(&self, project: &Project, overwrite: bool) -> Result<()> {
-        let mut field = project.field(FIELD).filter(|field| field.is_object()).cloned().unwrap_or_else(|| json!({}));
-        let is_recorded = !self.slug().map_or(&field["personalVersion"], |slug| &field["orgVersions"][slug.as_str()]).is_null();
+        let mut field =
+            project.field(FIELD).filter(|field| field.is_object()).cloned().unwrap_or_else(|| json!({}));
+        let is_recorded = !self
+            .slug()
+            .map_or(&field["personalVersion"], |slug| &field["orgVersions"][slug.as_str()])
+            .is_null();
         if (is_recorded && !overwrite) || !self.is_vault_of(project) {
             return Ok(());
         }
@@ -71,7 +96,11 @@ impl Remote<'_> {
         match self.org {
             Some(org) => {
                 put(&mut field["orgVersions"], &org.slug(), json!(seen.manifest.number));
-                put(&mut field["orgs"], &org.slug(), json!({ "access": seen.access.number, "chain": org.roster().head() }));
+                put(
+                    &mut field["orgs"],
+                    &org.slug(),
+                    json!({ "access": seen.access.number, "chain": org.roster().head() }),
+                );
             }
             None => {
                 field["personalVersion"] = json!(seen.manifest.number);
@@ -83,9 +112,16 @@ impl Remote<'_> {
 
     /// Takes this org out of the project's record.
     pub fn erase_floor(&self, project: &Project) -> Result<()> {
-        let (Some(slug), Some(mut field)) = (self.slug(), project.field(FIELD).filter(|_| self.is_vault_of(project)).cloned()) else { return Ok(()) };
+        let (Some(slug), Some(mut field)) =
+            (self.slug(), project.field(FIELD).filter(|_| self.is_vault_of(project)).cloned())
+        else {
+            return Ok(());
+        };
         for part in ["orgVersions", "orgs"] {
-            field.get_mut(part).and_then(Value::as_object_mut).and_then(|by_slug| by_slug.remove(slug.as_str()));
+            field
+                .get_mut(part)
+                .and_then(Value::as_object_mut)
+                .and_then(|by_slug| by_slug.remove(slug.as_str()));
         }
         Ok(project.set_field(self.vault.store(), &[FIELD], &field)?)
     }

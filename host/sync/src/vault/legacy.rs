@@ -28,7 +28,9 @@ impl<'a> Remote<'a> {
         let source = match self.fetch(&memory, Purpose::Pull)? {
             Found::Head(head) => Source::Head(head),
             Found::Legacy(pulled) => {
-                let from_token = Key::from_bytes(Digest::of(format!("lpm-vault-wrap:{}", self.session.token.expose())).as_ref());
+                let from_token = Key::from_bytes(
+                    Digest::of(format!("lpm-vault-wrap:{}", self.session.token.expose())).as_ref(),
+                );
                 let content = stored.into_iter().chain(from_token).find_map(|key| open(&pulled, &key));
                 Source::Legacy { version: pulled.version, content: content.ok_or(Error::LegacyKey)? }
             }
@@ -48,9 +50,16 @@ impl Incoming<'_> {
 
 fn open(pulled: &wire::Pulled, wrapping: &Key<purpose::Wrapping>) -> Option<Environments> {
     let unbound = Binding::verbatim(Vec::new());
-    let key: Key<purpose::Project> = wrapping.unwrap(&unbound, &split_sealed(pulled.wraps.wrapped_key.as_ref()?)?).ok()?;
-    Some(match serde_json::from_slice(key.open(&unbound, &split_sealed(&pulled.encrypted_blob)?).ok()?.expose()).ok()? {
-        Payload::Nested { environments } => environments,
-        Payload::Flat(variables) => [(DEFAULT_ENVIRONMENT.to_owned(), variables)].into_iter().collect(),
-    })
+    let key: Key<purpose::Project> =
+        wrapping.unwrap(&unbound, &split_sealed(pulled.wraps.wrapped_key.as_ref()?)?).ok()?;
+    Some(
+        match serde_json::from_slice(
+            key.open(&unbound, &split_sealed(&pulled.encrypted_blob)?).ok()?.expose(),
+        )
+        .ok()?
+        {
+            Payload::Nested { environments } => environments,
+            Payload::Flat(variables) => [(DEFAULT_ENVIRONMENT.to_owned(), variables)].into_iter().collect(),
+        },
+    )
 }

@@ -67,13 +67,22 @@ impl Memory {
 
     /// `incarnation` is `None` where there is no local vault, which has nothing in common with any.
     pub fn ancestor(&self, head: &Head, incarnation: Option<u64>) -> Ancestor {
-        let [pending, base] = [&self.pending, &self.base].map(|base| base.as_ref().filter(|base| Some(base.incarnation) == incarnation));
+        let [pending, base] = [&self.pending, &self.base]
+            .map(|base| base.as_ref().filter(|base| Some(base.incarnation) == incarnation));
         let (mut content, mut forked) = (Vec::new(), BTreeSet::new());
         for (environment, section) in head.readable_sections() {
-            let leads_back = |base: &&Base| base.sections.get(environment).is_some_and(|point| head.ancestry.leads_back(&section.header, *point));
+            let leads_back = |base: &&Base| {
+                base.sections
+                    .get(environment)
+                    .is_some_and(|point| head.ancestry.leads_back(&section.header, *point))
+            };
             match pending.into_iter().chain(base).find(leads_back) {
-                Some(common) => content.extend(common.content.get(environment).map(|variables| (environment.clone(), variables.clone()))),
-                None if base.is_some_and(|base| base.sections.contains_key(environment)) => drop(forked.insert(environment.clone())),
+                Some(common) => content.extend(
+                    common.content.get(environment).map(|variables| (environment.clone(), variables.clone())),
+                ),
+                None if base.is_some_and(|base| base.sections.contains_key(environment)) => {
+                    drop(forked.insert(environment.clone()))
+                }
                 None => {}
             }
         }
@@ -91,7 +100,12 @@ impl Remote<'_> {
     }
 
     /// The base that results when the local vault has taken in `revision`, which holds `content`.
-    pub(super) fn base_at(&self, revision: &Revision, content: Environments, reads: impl Fn(&str) -> bool) -> Result<Base> {
+    pub(super) fn base_at(
+        &self,
+        revision: &Revision,
+        content: Environments,
+        reads: impl Fn(&str) -> bool,
+    ) -> Result<Base> {
         let Lineage { manifest, mut sections, .. } = revision.lineage();
         sections.retain(|environment, _| reads(environment));
         Ok(Base { manifest, incarnation: self.vault.incarnation()?, sections, content })
@@ -121,6 +135,7 @@ impl Remote<'_> {
     }
 
     fn memory_name(&self) -> Result<String> {
-        self.session.state_name(&format!("vaults/{}", name_from(&[&self.place.owner.to_string(), &self.place.vault])))
+        self.session
+            .state_name(&format!("vaults/{}", name_from(&[&self.place.owner.to_string(), &self.place.vault])))
     }
 }

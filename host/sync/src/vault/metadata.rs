@@ -21,12 +21,19 @@ impl Metadata {
         };
         let mut document = json!({ "version": 2 });
         if let Some(schema) = schema {
-            document["envSchema"] = schema.rules().iter().map(|(name, rule)| (name.clone(), publishable(rule))).collect::<Map<_, _>>().into();
+            document["envSchema"] = schema
+                .rules()
+                .iter()
+                .map(|(name, rule)| (name.clone(), publishable(rule)))
+                .collect::<Map<_, _>>()
+                .into();
         }
         for known in project.environments(&Environments::default()) {
             let file = project.named_files(&known.name).pop();
             match &known.alias {
-                Some(alias) => document["envConfig"][alias] = json!({ "canonical": known.name, "file": file }),
+                Some(alias) => {
+                    document["envConfig"][alias] = json!({ "canonical": known.name, "file": file })
+                }
                 None if file.is_some() => document["environments"][&known.name] = json!({ "file": file }),
                 None => {}
             }

@@ -42,8 +42,15 @@ pub struct Remote<'a> {
 impl<'a> Remote<'a> {
     /// The vault under `org`, or else under the account itself.
     pub fn new(session: &'a Session<'a>, org: Option<&'a Org<'a>>, vault: Vault<'a>) -> Result<Self> {
-        let owner = org.map_or_else(|| session.identity().map(Owner::Account), |org| Ok(org.roster().owner()))?;
-        Ok(Self { place: Place { owner, vault: vault.id().to_string() }, session, org, vault, floor: Floor::default() })
+        let owner =
+            org.map_or_else(|| session.identity().map(Owner::Account), |org| Ok(org.roster().owner()))?;
+        Ok(Self {
+            place: Place { owner, vault: vault.id().to_string() },
+            session,
+            org,
+            vault,
+            floor: Floor::default(),
+        })
     }
 
     /// A vault that the server listed, which this machine need not hold.
@@ -79,8 +86,11 @@ impl<'a> Remote<'a> {
             ("actor", query.actor.clone()),
             ("limit", query.limit.map(|limit| limit.to_string())),
         ];
-        let request = self.session.api.request("GET", &format!("/api/vaults/{}/audit", encode(&self.place.vault)));
-        let with = |request: lpm_http::Request, (name, value): &(&str, Option<String>)| value.iter().fold(request, |request, value| request.query(name, value));
+        let request =
+            self.session.api.request("GET", &format!("/api/vaults/{}/audit", encode(&self.place.vault)));
+        let with = |request: lpm_http::Request, (name, value): &(&str, Option<String>)| {
+            value.iter().fold(request, |request, value| request.query(name, value))
+        };
         self.session.api.send(given.iter().fold(request, with))
     }
 

@@ -56,24 +56,41 @@ pub(super) enum Source {
 impl<'a> Remote<'a> {
     pub fn incoming(&'a self) -> Result<Incoming<'a>> {
         let memory = self.memory()?;
-        Ok(Incoming { source: Source::Head(Box::new(self.require_head(&memory, Purpose::Pull)?)), remote: self, memory })
+        Ok(Incoming {
+            source: Source::Head(Box::new(self.require_head(&memory, Purpose::Pull)?)),
+            remote: self,
+            memory,
+        })
     }
 
     /// Like [`incoming`](Self::incoming), with what this machine and `lpm.json` have seen set aside.
     /// Where the server's history is not ours, every difference is then a conflict.
     pub fn incoming_accepting_rollback(&'a self) -> Result<Incoming<'a>> {
         let memory = Memory { seen: None, ..self.memory()? };
-        let unbound = Remote { floor: Floor::default(), vault: self.vault.clone(), place: self.place.clone(), ..*self };
-        Ok(Incoming { source: Source::Head(Box::new(unbound.require_head(&memory, Purpose::Pull)?)), remote: self, memory })
+        let unbound =
+            Remote { floor: Floor::default(), vault: self.vault.clone(), place: self.place.clone(), ..*self };
+        Ok(Incoming {
+            source: Source::Head(Box::new(unbound.require_head(&memory, Purpose::Pull)?)),
+            remote: self,
+            memory,
+        })
     }
 }
 
 impl Incoming<'_> {
     /// Merges per variable. If `settle` leaves any conflict open, nothing is changed.
-    pub fn merge(&mut self, metadata: &Metadata, settle: &dyn Fn(&Conflict) -> Option<Side>) -> Result<Pulled> {
+    pub fn merge(
+        &mut self,
+        metadata: &Metadata,
+        settle: &dyn Fn(&Conflict) -> Option<Side>,
+    ) -> Result<Pulled> {
         let vault = &self.remote.vault;
         let (theirs, version, readable): (_, _, BTreeSet<&str>) = match &self.source {
-            Source::Head(head) => (&head.content, head.revision.version(), head.readable_sections().map(|(name, _)| name.as_str()).collect()),
+            Source::Head(head) => (
+                &head.content,
+                head.revision.version(),
+                head.readable_sections().map(|(name, _)| name.as_str()).collect(),
+            ),
             Source::Legacy { version, content } => (content, *version, content.names().collect()),
         };
         let incarnation = vault.incarnation()?;
@@ -86,7 +103,13 @@ impl Incoming<'_> {
             merge_into(draft, &ancestor, theirs, &readable, settle)
         })?;
 
-        let mut pulled = Pulled { version, count: theirs.count(), tally, environments: theirs.names().map(str::to_owned).collect(), connections_version: None };
+        let mut pulled = Pulled {
+            version,
+            count: theirs.count(),
+            tally,
+            environments: theirs.names().map(str::to_owned).collect(),
+            connections_version: None,
+        };
         if let Source::Head(head) = &self.source {
             self.memory.metadata = self.memory.metadata.or(metadata.digest());
             self.remote.settle(&mut self.memory, head, head.content.clone())?;
@@ -107,11 +130,20 @@ fn merge_into(
     for &environment in environments {
         let is_forked = ancestor.forked.contains(environment);
         let (ours, remote) = (draft.variables(environment), theirs.variables(environment));
-        let Outcome { mut merged, conflicts } =
-            if is_forked { all_differences(ours, remote) } else { three_way(ancestor.content.variables(environment), ours, remote) };
+        let Outcome { mut merged, conflicts } = if is_forked {
+            all_differences(ours, remote)
+        } else {
+            three_way(ancestor.content.variables(environment), ours, remote)
+        };
         for name in conflicts {
-            let deleted = [(Side::Ours, ours), (Side::Theirs, remote)].into_iter().find(|(_, side)| !side.contains_key(&name));
-            let conflict = Conflict { environment: environment.to_owned(), deleted: deleted.map(|(side, _)| side), name };
+            let deleted = [(Side::Ours, ours), (Side::Theirs, remote)]
+                .into_iter()
+                .find(|(_, side)| !side.contains_key(&name));
+            let conflict = Conflict {
+                environment: environment.to_owned(),
+                deleted: deleted.map(|(side, _)| side),
+                name,
+            };
             match (settle(&conflict), remote.get(&conflict.name)) {
                 (None, _) => open.push(conflict),
                 (Some(Side::Ours), _) => {}
@@ -122,7 +154,8 @@ fn merge_into(
         tally.count(&Diff::between(&merged, ours));
 
         // An empty environment exists or not by the same rule as a value does.
-        let [was, here, there] = [&ancestor.content, draft, theirs].map(|side| side.get(environment).is_some());
+        let [was, here, there] =
+            [&ancestor.content, draft, theirs].map(|side| side.get(environment).is_some());
         if !merged.is_empty() || (if here == was { there } else { here }) {
             draft.replace(environment, &merged)?;
         } else {

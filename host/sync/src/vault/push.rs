@@ -80,12 +80,21 @@ impl Remote<'_> {
             Ok(Found::Nothing | Found::Withdrawn(_)) => self.push(metadata),
             Ok(Found::Legacy(_)) | Err(Error::Rejected(_)) => self.republish(&mut memory, metadata),
             // The server may have lost the very share that gave this account its keys.
-            Err(error) if error.is(code::NEEDS_SHARE) && memory.seen.is_some() => self.republish(&mut memory, metadata),
+            Err(error) if error.is(code::NEEDS_SHARE) && memory.seen.is_some() => {
+                self.republish(&mut memory, metadata)
+            }
             Err(error) => Err(error),
         }
     }
 
-    pub(super) fn push_onto(&self, head: &Head, memory: &mut Memory, metadata: &Metadata, terms: Option<Terms>, overwrite: bool) -> Result<Pushed> {
+    pub(super) fn push_onto(
+        &self,
+        head: &Head,
+        memory: &mut Memory,
+        metadata: &Metadata,
+        terms: Option<Terms>,
+        overwrite: bool,
+    ) -> Result<Pushed> {
         let (mut content, mut skipped) = (Vec::new(), Vec::new());
         for (environment, variables) in self.vault.read()?.ok_or(Error::NothingToPush)?.iter() {
             match head.grant.reads(environment) {
@@ -95,19 +104,33 @@ impl Remote<'_> {
         }
         let content: Environments = content.into_iter().collect();
         let ancestor = memory.ancestor(head, Some(self.vault.incarnation()?));
-        if !overwrite && content != head.content && (ancestor.content != head.content || !ancestor.forked.is_empty()) {
+        if !overwrite
+            && content != head.content
+            && (ancestor.content != head.content || !ancestor.forked.is_empty())
+        {
             return Err(Error::Behind { server: head.revision.version() });
         }
 
-        let may_write = !head.grant.read_only && self.org.map_or(Ok(true), |org| org.role().map(|role| role.writes()))?;
+        let may_write =
+            !head.grant.read_only && self.org.map_or(Ok(true), |org| org.role().map(|role| role.writes()))?;
         let names = content.names().chain(head.content.names()).collect::<BTreeSet<_>>();
-        let changed: Vec<_> = names.into_iter().filter(|name| content.get(name) != head.content.get(name)).map(str::to_owned).collect();
+        let changed: Vec<_> = names
+            .into_iter()
+            .filter(|name| content.get(name) != head.content.get(name))
+            .map(str::to_owned)
+            .collect();
         if !changed.is_empty() && !may_write {
             return Err(Error::ReadOnly(changed));
         }
         let can_describe = may_write && (head.standing == Standing::Open || self.is_admin()?);
-        let new_schema = can_describe && metadata.digest().is_some_and(|digest| Some(digest) != memory.metadata);
-        let pushed = Pushed { tally: Tally::between(&head.content, &content), skipped, connections_version: Some(head.connections_version), ..Pushed::default() };
+        let new_schema =
+            can_describe && metadata.digest().is_some_and(|digest| Some(digest) != memory.metadata);
+        let pushed = Pushed {
+            tally: Tally::between(&head.content, &content),
+            skipped,
+            connections_version: Some(head.connections_version),
+            ..Pushed::default()
+        };
         if changed.is_empty() && terms.is_none() && !new_schema {
             self.settle(memory, head, content)?;
             return Ok(Pushed { version: head.revision.version(), ..pushed });
@@ -116,7 +139,9 @@ impl Remote<'_> {
         let composed = self.compose(head, &content, terms, false)?;
         // An earlier push whose answer was lost is part of what this one builds on.
         if memory.pending.is_some() && !overwrite {
-            memory.base = Some(self.base_at(&head.revision, head.content.clone(), |environment| head.grant.reads(environment))?);
+            memory.base = Some(self.base_at(&head.revision, head.content.clone(), |environment| {
+                head.grant.reads(environment)
+            })?);
         }
         let destination = Destination { version: head.revision.version(), force: false };
         let sent = self.send_content(memory, composed, content, &destination, metadata)?;
@@ -124,8 +149,17 @@ impl Remote<'_> {
     }
 
     /// The first revision under this owner, or the first after a withdrawal.
-    pub(super) fn publish(&self, memory: &mut Memory, withdrawn: Option<Lineage>, terms: Terms, metadata: &Metadata) -> Result<Pushed> {
-        let destination = Destination { version: withdrawn.as_ref().map_or(0, |last| last.manifest.number), force: withdrawn.is_some() };
+    pub(super) fn publish(
+        &self,
+        memory: &mut Memory,
+        withdrawn: Option<Lineage>,
+        terms: Terms,
+        metadata: &Metadata,
+    ) -> Result<Pushed> {
+        let destination = Destination {
+            version: withdrawn.as_ref().map_or(0, |last| last.manifest.number),
+            force: withdrawn.is_some(),
+        };
         self.start_over(memory, withdrawn, terms, &destination, metadata)
     }
 
@@ -135,26 +169,47 @@ impl Remote<'_> {
         self.org.into_iter().try_for_each(|org| org.require_admin())?;
         let (version, theirs) = match self.outline() {
             Ok(outline) if is_legacy(&outline.encrypted_blob) => (outline.version, None),
-            Ok(outline) => (outline.version, Revision::parse(&outline.encrypted_blob).ok().map(|revision| revision.lineage()).filter(is_in_range)),
+            Ok(outline) => (
+                outline.version,
+                Revision::parse(&outline.encrypted_blob)
+                    .ok()
+                    .map(|revision| revision.lineage())
+                    .filter(is_in_range),
+            ),
             Err(Error::NotPublished { .. }) => (0, None),
             Err(error) => return Err(error),
         };
-        let access = memory.access.as_deref().and_then(|json| serde_json::from_str::<Signed<AccessList>>(json).ok());
+        let access =
+            memory.access.as_deref().and_then(|json| serde_json::from_str::<Signed<AccessList>>(json).ok());
         let terms = access.map(|access| self.carried_terms(&access)).unwrap_or_default();
         self.start_over(memory, theirs, terms, &Destination { version, force: true }, metadata)
     }
 
     /// Publishes over a version that has no lineage.
-    pub(super) fn replace_version(&self, memory: &mut Memory, version: u32, metadata: &Metadata) -> Result<Pushed> {
+    pub(super) fn replace_version(
+        &self,
+        memory: &mut Memory,
+        version: u32,
+        metadata: &Metadata,
+    ) -> Result<Pushed> {
         self.start_over(memory, None, Terms::default(), &Destination { version, force: false }, metadata)
     }
 
-    fn start_over(&self, memory: &mut Memory, theirs: Option<Lineage>, terms: Terms, destination: &Destination, metadata: &Metadata) -> Result<Pushed> {
+    fn start_over(
+        &self,
+        memory: &mut Memory,
+        theirs: Option<Lineage>,
+        terms: Terms,
+        destination: &Destination,
+        metadata: &Metadata,
+    ) -> Result<Pushed> {
         let content = self.vault.read()?.filter(|content| content.count() > 0).ok_or(Error::NothingToPush)?;
         self.session.current_keys()?;
-        let parent = memory.seen.clone().into_iter().chain(theirs).reduce(|ours, theirs| ours.joined(&theirs));
+        let parent =
+            memory.seen.clone().into_iter().chain(theirs).reduce(|ours, theirs| ours.joined(&theirs));
         // A blob of the old format has a version, and no lineage to carry it.
-        let floor = Floor { version: self.floor.version.max(destination.version.min(MAX_NUMBER)), ..self.floor };
+        let floor =
+            Floor { version: self.floor.version.max(destination.version.min(MAX_NUMBER)), ..self.floor };
         let above = Remote { floor, vault: self.vault.clone(), place: self.place.clone(), ..*self };
         let composed = above.compose_afresh(parent.as_ref(), &content, terms, 0)?;
         let tally = Tally::between(&Environments::default(), &content);
@@ -162,9 +217,18 @@ impl Remote<'_> {
     }
 
     /// Sends a revision that holds the local vault's content, which so becomes the base.
-    fn send_content(&self, memory: &mut Memory, composed: Composed, content: Environments, destination: &Destination, metadata: &Metadata) -> Result<Pushed> {
-        let own = composed.revision.access.recipients.get(&self.session.identity()?).ok_or(Error::NeedsShare)?;
-        memory.pending = Some(self.base_at(&composed.revision, content, |environment| own.grant.reads(environment))?);
+    fn send_content(
+        &self,
+        memory: &mut Memory,
+        composed: Composed,
+        content: Environments,
+        destination: &Destination,
+        metadata: &Metadata,
+    ) -> Result<Pushed> {
+        let own =
+            composed.revision.access.recipients.get(&self.session.identity()?).ok_or(Error::NeedsShare)?;
+        memory.pending =
+            Some(self.base_at(&composed.revision, content, |environment| own.grant.reads(environment))?);
         self.remember(memory)?;
         let pushed = self.send(memory, composed, destination, metadata)?;
         (memory.base, memory.metadata) = (memory.pending.take(), metadata.digest().or(memory.metadata));
@@ -174,7 +238,13 @@ impl Remote<'_> {
     }
 
     /// The caller stores `memory` afterwards.
-    pub(super) fn send(&self, memory: &mut Memory, composed: Composed, destination: &Destination, metadata: &Metadata) -> Result<Pushed> {
+    pub(super) fn send(
+        &self,
+        memory: &mut Memory,
+        composed: Composed,
+        destination: &Destination,
+        metadata: &Metadata,
+    ) -> Result<Pushed> {
         let Composed { revision, mut wraps, rotated } = composed;
         let personal = match self.place.owner {
             Owner::Account(identity) => wraps.remove(&identity),
@@ -197,7 +267,10 @@ impl Remote<'_> {
     /// Makes `head`, which holds `content`, the base.
     pub(super) fn settle(&self, memory: &mut Memory, head: &Head, content: Environments) -> Result<()> {
         let base = self.base_at(&head.revision, content, |environment| head.grant.reads(environment))?;
-        let is_known = memory.base.as_ref().is_some_and(|known| (known.manifest, known.incarnation) == (base.manifest, base.incarnation));
+        let is_known = memory
+            .base
+            .as_ref()
+            .is_some_and(|known| (known.manifest, known.incarnation) == (base.manifest, base.incarnation));
         if !is_known || memory.pending.is_some() {
             memory.see(&head.revision);
             (memory.base, memory.pending) = (Some(base), None);

@@ -13,10 +13,17 @@ use crate::error::altered;
 const BLOCK: usize = 256;
 
 /// Completes and signs `header`. With no content, the section is a tombstone.
-pub(super) fn seal(mut header: Header, content: Option<(&Variables, Key<purpose::Environment>)>, writer: &SigningKey) -> Section {
+pub(super) fn seal(
+    mut header: Header,
+    content: Option<(&Variables, Key<purpose::Environment>)>,
+    writer: &SigningKey,
+) -> Section {
     let ciphertext = content.map(|(variables, key)| {
-        let mut json = Vec::with_capacity(variables.iter().map(|(name, value)| name.len() + value.len() * 9 / 8 + 8).sum::<usize>() + BLOCK);
-        secret::expose_variables(variables, &mut serde_json::Serializer::new(&mut json)).expect("maps of strings always serialize");
+        let mut json = Vec::with_capacity(
+            variables.iter().map(|(name, value)| name.len() + value.len() * 9 / 8 + 8).sum::<usize>() + BLOCK,
+        );
+        secret::expose_variables(variables, &mut serde_json::Serializer::new(&mut json))
+            .expect("maps of strings always serialize");
         json.resize(json.len().next_multiple_of(BLOCK), b' ');
         Wrapped(key.seal(&header.binding(), SecretBytes::from(json).expose()))
     });

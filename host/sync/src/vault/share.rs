@@ -36,9 +36,13 @@ impl Remote<'_> {
 
         let pushed = match found {
             Found::Head(head) => {
-                let terms = (head.standing == Standing::Frozen || terms != Terms::exactly(&head.revision.access)).then_some(terms);
+                let terms = (head.standing == Standing::Frozen
+                    || terms != Terms::exactly(&head.revision.access))
+                .then_some(terms);
                 match self.push_onto(&head, &mut memory, metadata, terms.clone(), false) {
-                    Err(Error::Behind { .. } | Error::NothingToPush) if !self.has_unpushed_changes(&head, &memory)? => {
+                    Err(Error::Behind { .. } | Error::NothingToPush)
+                        if !self.has_unpushed_changes(&head, &memory)? =>
+                    {
                         self.change_access(&head, &mut memory, terms, false)?
                     }
                     pushed => pushed?,
@@ -54,7 +58,9 @@ impl Remote<'_> {
     pub fn grant(&self, org: &Org<'_>, email: &Email, grant: &Grant) -> Result<Pushed> {
         let member = org.member(email)?;
         if *grant != Grant::default() && org.roster().role(member).is_some_and(|role| role.administers()) {
-            return Err(Error::NotAllowed(lpm_protocol::Rejected::Membership("an owner or admin is never limited; change their role first")));
+            return Err(Error::NotAllowed(lpm_protocol::Rejected::Membership(
+                "an owner or admin is never limited; change their role first",
+            )));
         }
         self.amend(false, |terms| drop(terms.grants.insert(member, grant.clone()))).map(|(pushed, _)| pushed)
     }
@@ -69,29 +75,43 @@ impl Remote<'_> {
     pub(crate) fn rotate_if_frozen(&self, before: impl Fn(&Head) -> Result<()>) -> Result<bool> {
         self.retrying(|head, memory| match head.standing {
             Standing::Open => self.note(memory, &head.revision).map(|()| false),
-            Standing::Frozen => before(head).and_then(|()| self.change_access(head, memory, None, true)).map(|_| true),
+            Standing::Frozen => {
+                before(head).and_then(|()| self.change_access(head, memory, None, true)).map(|_| true)
+            }
         })
     }
 
     /// Changes the terms and leaves the content alone. It also gives where the vault then stands.
-    pub(crate) fn amend(&self, rotate: bool, change: impl Fn(&mut Terms)) -> Result<(Pushed, lpm_protocol::revision::Lineage)> {
+    pub(crate) fn amend(
+        &self,
+        rotate: bool,
+        change: impl Fn(&mut Terms),
+    ) -> Result<(Pushed, lpm_protocol::revision::Lineage)> {
         self.org.into_iter().try_for_each(Org::require_admin)?;
         self.retrying(|head, memory| {
             let mut terms = self.carried_terms(&head.revision.access);
             change(&mut terms);
-            let is_needed = rotate || head.standing == Standing::Frozen || terms != Terms::exactly(&head.revision.access);
+            let is_needed =
+                rotate || head.standing == Standing::Frozen || terms != Terms::exactly(&head.revision.access);
             let pushed = self.change_access(head, memory, is_needed.then_some(terms), rotate)?;
             Ok((pushed, memory.seen.clone().unwrap_or_else(|| head.revision.lineage())))
         })
     }
 
-    fn change_access(&self, head: &Head, memory: &mut Memory, terms: Option<Terms>, rotate: bool) -> Result<Pushed> {
+    fn change_access(
+        &self,
+        head: &Head,
+        memory: &mut Memory,
+        terms: Option<Terms>,
+        rotate: bool,
+    ) -> Result<Pushed> {
         let version = head.revision.version();
         if terms.is_none() && !rotate {
             return self.note(memory, &head.revision).map(|()| Pushed { version, ..Pushed::default() });
         }
         let composed = self.compose(head, &head.content, terms, rotate)?;
-        let pushed = self.send(memory, composed, &Destination { version, force: false }, &Metadata::default())?;
+        let pushed =
+            self.send(memory, composed, &Destination { version, force: false }, &Metadata::default())?;
         self.remember(memory).map(|()| pushed)
     }
 
@@ -115,10 +135,17 @@ impl Remote<'_> {
 
 fn gains(org: &Org<'_>, before: Option<&AccessList>, terms: &Terms) -> Vec<Gain> {
     let roster = org.roster();
-    let lacking = roster.members().iter().filter(|(identity, member)| before.is_none_or(|access| access.access_of(**identity, member) == Access::NeedsShare));
+    let lacking = roster.members().iter().filter(|(identity, member)| {
+        before.is_none_or(|access| access.access_of(**identity, member) == Access::NeedsShare)
+    });
     let mut gains: Vec<_> = lacking
         .filter_map(|(identity, member)| {
-            Some(Gain { email: member.email.clone(), role: member.role, fingerprint: identity.fingerprint(), grant: terms.grants.get(identity)?.clone() })
+            Some(Gain {
+                email: member.email.clone(),
+                role: member.role,
+                fingerprint: identity.fingerprint(),
+                grant: terms.grants.get(identity)?.clone(),
+            })
         })
         .collect();
     gains.sort_by(|one, other| one.email.cmp(&other.email));

@@ -21,20 +21,39 @@ impl Terms {
     pub fn carried_over(access: &AccessList, roster: Option<&Roster>) -> Self {
         let still_due = |identity: Identity, grant: &Grant| {
             let Some(roster) = roster else { return Some(grant.clone()) };
-            let member = roster.members().get(&identity).filter(|member| access.recipient(identity, member).is_some())?;
+            let member = roster
+                .members()
+                .get(&identity)
+                .filter(|member| access.recipient(identity, member).is_some())?;
             Some(if member.role.administers() { Grant::default() } else { grant.clone() })
         };
         Self {
-            grants: access.recipients.iter().filter_map(|(identity, it)| Some((*identity, still_due(*identity, &it.grant)?))).collect(),
+            grants: access
+                .recipients
+                .iter()
+                .filter_map(|(identity, it)| Some((*identity, still_due(*identity, &it.grant)?)))
+                .collect(),
             ..Self::exactly(access)
         }
     }
 
     pub fn exactly(access: &AccessList) -> Self {
         Self {
-            grants: access.recipients.iter().map(|(identity, recipient)| (*identity, recipient.grant.clone())).collect(),
-            escrow: access.escrow.iter().map(|(environment, escrow)| (environment.clone(), escrow.public_key)).collect(),
-            ci_keys: access.ci_keys.iter().map(|key| ((key.environment.clone(), key.public_key), key.label.clone())).collect(),
+            grants: access
+                .recipients
+                .iter()
+                .map(|(identity, recipient)| (*identity, recipient.grant.clone()))
+                .collect(),
+            escrow: access
+                .escrow
+                .iter()
+                .map(|(environment, escrow)| (environment.clone(), escrow.public_key))
+                .collect(),
+            ci_keys: access
+                .ci_keys
+                .iter()
+                .map(|key| ((key.environment.clone(), key.public_key), key.label.clone()))
+                .collect(),
         }
     }
 
@@ -48,7 +67,10 @@ impl Terms {
 
     /// Whether everybody keeps all that `before` gave them. If not, the keys must change.
     pub fn keep_all_of(&self, before: &Self) -> bool {
-        before.grants.iter().all(|(identity, grant)| self.grants.get(identity).is_some_and(|now| now.covers(grant)))
+        before
+            .grants
+            .iter()
+            .all(|(identity, grant)| self.grants.get(identity).is_some_and(|now| now.covers(grant)))
             && before.escrow.iter().all(|(environment, key)| self.escrow.get(environment) == Some(key))
             && before.ci_keys.keys().all(|key| self.ci_keys.contains_key(key))
     }
