@@ -7,6 +7,7 @@ pub mod account;
 pub mod chain;
 mod names;
 mod place;
+pub mod policy;
 mod rejected;
 pub mod revision;
 mod signed;

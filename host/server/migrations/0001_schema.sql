@@ -195,3 +195,24 @@ CREATE TABLE outbox (
     attempts BIGINT NOT NULL,
     due_at BIGINT NOT NULL
 );
+
+CREATE TABLE oidc_policies (
+    -- A deleted policy keeps its row, so that its signature cannot be used again.
+    id TEXT PRIMARY KEY,
+    place TEXT NOT NULL REFERENCES vaults (id),
+    -- The provider, the numeric id and the environment. A vault has one live policy for each.
+    subject TEXT NOT NULL,
+    policy TEXT NOT NULL,
+    -- The policy's own, or narrower. NULL once it is deleted or replaced.
+    rules TEXT,
+    author TEXT NOT NULL,
+    created_at BIGINT NOT NULL
+);
+CREATE UNIQUE INDEX live_oidc_policies ON oidc_policies (place, subject) WHERE rules IS NOT NULL;
+
+CREATE TABLE ci_tokens (
+    hash TEXT PRIMARY KEY,
+    policy_id TEXT NOT NULL REFERENCES oidc_policies (id),
+    actor TEXT NOT NULL,
+    expires_at BIGINT NOT NULL
+);

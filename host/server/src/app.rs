@@ -3,8 +3,9 @@ use std::sync::Arc;
 use tokio::sync::{Notify, Semaphore};
 
 use crate::accounts::step_up::ProofKey;
+use crate::ci::Ci;
 use crate::db::Db;
-use crate::options::Serve;
+use crate::options::{Database, Serve};
 use crate::{Fatal, audit, http};
 
 /// Each password hash takes 64 MiB.
@@ -19,6 +20,7 @@ pub struct Shared {
     /// With no final slash.
     pub public_url: String,
     pub db: Db,
+    pub ci: Ci,
     pub audit: audit::Writer,
     pub proof_key: ProofKey,
     pub hashing: Arc<Semaphore>,
@@ -29,7 +31,7 @@ pub struct Shared {
 }
 
 impl Shared {
-    pub async fn new(options: Serve, db: Db, listening_at: &str) -> Result<App, Fatal> {
+    pub async fn new(database: &Database, options: Serve, db: Db, listening_at: &str) -> Result<App, Fatal> {
         Ok(Arc::new(Self {
             public_url: options
                 .public_url
@@ -37,6 +39,7 @@ impl Shared {
                 .map_or(listening_at, |url| url.as_str())
                 .trim_end_matches('/')
                 .to_owned(),
+            ci: Ci::new(database, &options)?,
             audit: audit::Writer::start(db.clone()),
             proof_key: ProofKey::load(&db).await?,
             hashing: Arc::new(Semaphore::new(HASHES_AT_ONCE)),

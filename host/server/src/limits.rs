@@ -24,6 +24,9 @@ pub const TOTP_DAILY: Limit = Limit { name: "totp-daily", attempts: 50, window: 
 pub const SIGN_UP_BY_ADDRESS: Limit = Limit { name: "sign-up", attempts: 100, window: 15 * MINUTE };
 pub const DEVICE_CODES_BY_ADDRESS: Limit = Limit { name: "device-code", attempts: 100, window: 15 * MINUTE };
 
+/// Room for several matrices of a hundred jobs behind one address.
+pub const EXCHANGES_BY_ADDRESS: Limit = Limit { name: "oidc", attempts: 1000, window: MINUTE };
+
 impl Limit {
     /// Counts an attempt. It is counted before it is tried, so that attempts side by side cannot
     /// pass the limit together.

@@ -5,6 +5,7 @@
 mod accounts;
 mod app;
 mod audit;
+mod ci;
 mod db;
 mod error;
 mod http;

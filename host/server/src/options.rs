@@ -152,6 +152,18 @@ pub struct Serve {
     #[arg(long, env = "LPM_SERVER_MAIL_FROM", value_name = "ADDRESS", help_heading = "Mail")]
     pub mail_from: Option<lettre::message::Mailbox>,
 
+    /// The issuer of GitHub Actions' tokens
+    #[arg(long, env = "LPM_SERVER_OIDC_GITHUB_ISSUER", value_name = "URL", help_heading = "CI")]
+    #[arg(default_value = "https://token.actions.githubusercontent.com")]
+    pub oidc_github_issuer: String,
+    /// The issuer of GitLab CI's tokens
+    #[arg(long, env = "LPM_SERVER_OIDC_GITLAB_ISSUER", value_name = "URL", help_heading = "CI")]
+    #[arg(default_value = "https://gitlab.com")]
+    pub oidc_gitlab_issuer: String,
+    /// More certificate authorities to trust when reaching an issuer
+    #[arg(long, env = "LPM_SERVER_CA_FILE", value_name = "FILE", help_heading = "Network")]
+    pub ca_file: Option<PathBuf>,
+
     /// Which log lines to write, such as warn or debug
     #[arg(long, env = "LPM_SERVER_LOG", value_name = "FILTER", default_value = "info")]
     pub log: String,

@@ -18,6 +18,7 @@ pub enum Plan {
 #[derive(Clone, Copy, Debug)]
 pub enum Feature {
     Sync,
+    Ci,
     Platforms,
     Orgs,
 }
@@ -39,6 +40,7 @@ impl Plan {
     pub fn require(self, feature: Feature) -> Result<()> {
         let (needed, refusal) = match feature {
             Feature::Sync => (Self::Pro, "Vault sync requires a Pro or Org plan"),
+            Feature::Ci => (Self::Pro, "OIDC pulls in CI require a Pro or Org plan"),
             Feature::Platforms => (Self::Pro, "Platform integrations require a Pro or Org plan"),
             Feature::Orgs => (Self::Org, "Org sharing requires an Org plan"),
         };

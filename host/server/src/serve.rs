@@ -35,7 +35,7 @@ pub async fn run(database: &Database, options: Serve) -> Result<(), Fatal> {
     }
     let db = Db::create(database).await?;
     let listener = Listener::bind(options.listen, tls).await?;
-    let app = Shared::new(options, db, listener.url()).await?;
+    let app = Shared::new(database, options, db, listener.url()).await?;
     let postman = mail::Postman::new(&app)?;
     announce(&app, listener.url()).await?;
 
@@ -68,11 +68,12 @@ async fn announce(app: &App, address: &str) -> Result<(), Fatal> {
 }
 
 async fn keep_house(app: &App) {
-    const EXPIRED: [&str; 5] = [
+    const EXPIRED: [&str; 6] = [
         "DELETE FROM sessions WHERE expires_at < $1",
         "DELETE FROM signup_invites WHERE expires_at < $1",
         "DELETE FROM device_codes WHERE expires_at < $1",
         "DELETE FROM spent_proofs WHERE expires_at < $1",
+        "DELETE FROM ci_tokens WHERE expires_at < $1",
         "DELETE FROM limits WHERE expires_at < $1",
     ];
     loop {

@@ -73,19 +73,11 @@ impl Remote<'_> {
 
     /// The last push to each platform by anybody who shares the vault, on the server's word.
     pub fn platform_statuses(&self) -> Result<Vec<PlatformStatus>> {
-        let request =
-            self.session.api.request("GET", &format!("{PATH}/status")).query("vaultId", &self.place.vault);
-        let request =
-            self.slug().into_iter().fold(request, |request, slug| request.query("org", slug.as_str()));
-        Ok(self.session.api.send::<PlatformStatuses>(request)?.platforms)
+        Ok(self.session.api.send::<PlatformStatuses>(self.about("GET", &format!("{PATH}/status")))?.platforms)
     }
 
     fn fetch_connections(&self) -> Result<Document> {
-        let request = self
-            .session
-            .api
-            .request("GET", &format!("{PATH}/credentials"))
-            .query("vaultId", &self.place.vault);
+        let request = self.about("GET", &format!("{PATH}/credentials"));
         let Some(record) = self.session.api.send::<StoredConnections>(request)?.connections else {
             return Ok(Document::default());
         };

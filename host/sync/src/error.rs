@@ -73,6 +73,19 @@ pub enum Error {
     )]
     LegacyKey,
 
+    #[error("the server's copy of the vault has no environment \"{0}\"")]
+    NoSuchEnvironment(String),
+    #[error("the GitHub runner gave no OIDC token (status {0})")]
+    Runner(u16),
+    #[error("the policy keeps the server blind, so the job needs its CI key")]
+    NeedsCiKey,
+    #[error("that is not a CI key, or part of it is missing")]
+    BadCiKey,
+    #[error("the CI key is for another vault or environment")]
+    CiKeyMismatch,
+    #[error("the CI key was replaced or disabled")]
+    RevokedCiKey,
+
     #[error("there is no cloud key {0}")]
     UnknownCloudKey(String),
     #[error("the cloud key {0} was revoked")]

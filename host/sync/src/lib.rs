@@ -6,6 +6,7 @@
 
 pub mod account;
 mod api;
+pub mod ci;
 pub mod cloud_keys;
 mod connections;
 mod error;

@@ -2,6 +2,7 @@
 
 mod account;
 mod audit;
+mod ci;
 mod org;
 mod vault;
 
@@ -9,6 +10,7 @@ use std::fmt;
 
 pub use account::*;
 pub use audit::*;
+pub use ci::*;
 use lpm_crypto::{Digest, base64};
 use lpm_plugin_api::{Secret, secret};
 pub use org::*;

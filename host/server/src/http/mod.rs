@@ -30,7 +30,7 @@ use utoipa_axum::routes;
 use crate::app::App;
 use crate::db::select;
 use crate::error::{ApiError, Reply};
-use crate::{accounts, audit, orgs, vaults};
+use crate::{accounts, audit, ci, orgs, vaults};
 
 pub type Routes = OpenApiRouter<App>;
 
@@ -43,9 +43,10 @@ pub fn router(app: &App) -> Router {
     let signed_in = (Routes::new()
         .merge(accounts::routes())
         .merge(audit::read::routes())
-        .merge(vaults::platforms::routes()))
+        .merge(vaults::platforms::routes())
+        .merge(ci::routes()))
     .merge(vaults::routes().merge(orgs::routes()).layer(large_body));
-    let open = Routes::new().merge(accounts::open_routes()).routes(routes!(health));
+    let open = Routes::new().merge(accounts::open_routes()).merge(ci::open_routes()).routes(routes!(health));
     let (api, document) = openapi::describe(signed_in, open);
 
     let always = |name, value| SetResponseHeaderLayer::if_not_present(name, HeaderValue::from_static(value));

@@ -166,7 +166,7 @@ async fn members(State(app): State<App>, caller: Caller, Path(slug): Path<Slug>)
     Ok(Json(roster.members().iter().map(info).collect()))
 }
 
-async fn read_chain(app: &App, org: &str, from: u32) -> Reply<Chain> {
+pub async fn read_chain(app: &App, org: &str, from: u32) -> Reply<Chain> {
     let (slug, length): (String, i64) =
         select!("SELECT slug, length FROM orgs WHERE id = $1", org).fetch_one(&app.db.read).await?;
     let entries = select!(

@@ -10,6 +10,8 @@ use lpm_protocol::revision::Lineage;
 use lpm_protocol::wire::{DONE, Done, Pulled, Push, Pushed, Revisions, Time, VaultInfo, Vaults};
 use lpm_protocol::{Owner, Place, Slug};
 use pull::PullQuery;
+use serde::Deserialize;
+use utoipa::IntoParams;
 use utoipa_axum::routes;
 
 use crate::app::App;
@@ -48,6 +50,31 @@ impl Target {
         let valid = (1..=128).contains(&vault.len()) && !vault.contains(char::is_control);
         ensure(valid, || ApiError::invalid("the vault's id is not valid"))?;
         Ok(Self { place: Place { owner, vault }, seat })
+    }
+
+    pub async fn require_published(&self, app: &App) -> Result<()> {
+        let found = select!("SELECT version FROM vaults WHERE id = $1 AND withdrawn = 0", key(&self.place));
+        found
+            .fetch_optional(&app.db.read)
+            .await?
+            .map(|(_,): (i64,)| ())
+            .ok_or_else(|| ApiError::not_found("vault"))
+    }
+}
+
+/// A vault, named in a query.
+#[derive(Debug, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+#[serde(rename_all = "camelCase")]
+pub struct VaultQuery {
+    pub vault_id: String,
+    /// The org whose vault is meant, if not the caller's own.
+    pub org: Option<Slug>,
+}
+
+impl VaultQuery {
+    pub async fn target(self, app: &App, caller: &Caller) -> Result<Target> {
+        Target::find(app, caller, self.org.as_ref(), self.vault_id).await
     }
 }
 
@@ -96,6 +123,7 @@ async fn withdraw(app: &App, caller: &Caller, target: Target) -> Reply<Done> {
         "DELETE FROM revisions WHERE place = $1",
         "DELETE FROM wraps WHERE place = $1",
         "DELETE FROM platform_pushes WHERE place = $1",
+        "UPDATE oidc_policies SET rules = NULL WHERE place = $1",
     ] {
         execute!(&mut *tx, erase, &key)?;
     }

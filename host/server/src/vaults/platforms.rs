@@ -2,18 +2,15 @@
 
 use axum::Json;
 use axum::extract::State;
-use lpm_protocol::Slug;
 use lpm_protocol::revision::MAX_NUMBER;
 use lpm_protocol::wire::{
     DONE, Done, PlatformActivity, PlatformReport, PlatformStatus, PlatformStatuses, StoredConnections, Time,
     code,
 };
-use serde::Deserialize;
 use serde_json::json;
-use utoipa::IntoParams;
 use utoipa_axum::routes;
 
-use super::{Target, key};
+use super::{Target, VaultQuery, key};
 use crate::app::App;
 use crate::db::{self, execute, from_json, label, select, to_json};
 use crate::error::{ApiError, Reply, Result, ensure};
@@ -27,15 +24,6 @@ const KEPT_STATUSES: i64 = 100;
 pub fn routes() -> Routes {
     let connections = Routes::new().routes(routes!(credentials)).routes(routes!(connect));
     connections.routes(routes!(report_push)).routes(routes!(report_pull)).routes(routes!(status))
-}
-
-#[derive(Deserialize, IntoParams)]
-#[into_params(parameter_in = Query)]
-#[serde(rename_all = "camelCase")]
-struct VaultQuery {
-    vault_id: String,
-    /// The org whose vault is meant, if not the caller's own.
-    org: Option<Slug>,
 }
 
 /// The caller's own connections for a vault, sealed.
@@ -144,7 +132,7 @@ async fn status(
     Query(query): Query<VaultQuery>,
 ) -> Reply<PlatformStatuses> {
     caller.user.plan.require(Feature::Platforms)?;
-    let target = Target::find(&app, &caller, query.org.as_ref(), query.vault_id).await?;
+    let target = query.target(&app, &caller).await?;
     Ok(Json(PlatformStatuses { platforms: statuses(&app, &target).await? }))
 }
 
@@ -157,11 +145,7 @@ pub async fn statuses(app: &App, target: &Target) -> Result<Vec<PlatformStatus>>
 async fn accept(app: &App, caller: &Caller, report: PlatformReport) -> Result<(Target, PlatformActivity)> {
     caller.user.plan.require(Feature::Platforms)?;
     let target = Target::find(app, caller, report.org.as_ref(), report.vault_id).await?;
-    let exists: Option<(i64,)> =
-        select!("SELECT version FROM vaults WHERE id = $1 AND withdrawn = 0", key(&target.place))
-            .fetch_optional(&app.db.read)
-            .await?;
-    exists.ok_or_else(|| ApiError::not_found("vault"))?;
+    target.require_published(app).await?;
     let given = report.activity;
     Ok((
         target,

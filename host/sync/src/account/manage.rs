@@ -1,5 +1,6 @@
 //! Passwords, TOTP and sessions.
 
+use lpm_crypto::PasswordCost;
 use lpm_http::encode;
 use lpm_plugin_api::Secret;
 use lpm_protocol::wire::{
@@ -9,6 +10,8 @@ use lpm_protocol::wire::{
 
 use super::{Keys, RecoveryCode, Session, Unlock};
 use crate::Result;
+
+const SIGN_IN_CHECK: &str = "sign-in-check";
 
 impl Session<'_> {
     pub fn who_am_i(&self) -> Result<WhoAmI> {
@@ -23,6 +26,23 @@ impl Session<'_> {
             &Unlock::Password(password.clone()),
         )
         .is_ok())
+    }
+
+    /// Remembers enough of the sign-in password to know it again. Asking the server instead would
+    /// send it what may be about to become the encryption password.
+    pub fn note_sign_in_password(&self, password: &Secret) -> Result<()> {
+        let salt = lpm_crypto::random();
+        Ok(self
+            .store()
+            .state()
+            .write(&self.server.state_name(SIGN_IN_CHECK), &(salt, check_value(password, salt)))?)
+    }
+
+    /// Whether this is the sign-in password that was last used on this machine.
+    pub fn is_sign_in_password(&self, password: &Secret) -> Result<bool> {
+        let noted: Option<([u8; 16], [u8; 16])> =
+            self.store().state().read(&self.server.state_name(SIGN_IN_CHECK))?;
+        Ok(noted.is_some_and(|(salt, check)| check == check_value(password, salt)))
     }
 
     pub fn change_encryption_password(&self, new: &Secret) -> Result<()> {
@@ -93,6 +113,7 @@ impl Session<'_> {
     /// session too.
     pub fn sign_out(self) -> Result<Result<()>> {
         self.forget()?;
+        self.store().state().remove(&self.server.state_name(SIGN_IN_CHECK))?;
         Ok(self.abandon())
     }
 
@@ -103,4 +124,8 @@ impl Session<'_> {
             _ => Ok(()),
         }
     }
+}
+
+fn check_value(password: &Secret, salt: [u8; 16]) -> [u8; 16] {
+    PasswordCost::USUAL.stretch(password, &salt).check_value()
 }

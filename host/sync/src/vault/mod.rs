@@ -14,7 +14,7 @@ mod terms;
 
 pub use fetch::Head;
 pub use floor::Floor;
-use lpm_http::encode;
+use lpm_http::{Request, encode};
 use lpm_protocol::revision::Authority;
 use lpm_protocol::wire::{AuditPage, AuditQuery, Done, VaultInfo, Vaults};
 use lpm_protocol::{Owner, Place, Slug};
@@ -88,7 +88,7 @@ impl<'a> Remote<'a> {
         ];
         let request =
             self.session.api.request("GET", &format!("/api/vaults/{}/audit", encode(&self.place.vault)));
-        let with = |request: lpm_http::Request, (name, value): &(&str, Option<String>)| {
+        let with = |request: Request, (name, value): &(&str, Option<String>)| {
             value.iter().fold(request, |request, value| request.query(name, value))
         };
         self.session.api.send(given.iter().fold(request, with))
@@ -99,6 +99,12 @@ impl<'a> Remote<'a> {
         self.org.into_iter().try_for_each(Org::require_admin)?;
         self.session.api.delete::<Done>(&self.path())?;
         self.forget_as_last()
+    }
+
+    /// A request whose query names this vault.
+    pub(crate) fn about(&self, method: &str, path: &str) -> Request {
+        let request = self.session.api.request(method, path).query("vaultId", &self.place.vault);
+        self.slug().into_iter().fold(request, |request, slug| request.query("org", slug.as_str()))
     }
 
     fn path(&self) -> String {
