@@ -14,7 +14,7 @@ use crate::ui::Color;
 const FILE_NAME: &str = "config.toml";
 const MAX_BYTES: usize = 1 << 20;
 /// The settings that an `LPM_` variable of the same name sets.
-const FROM_ENVIRONMENT: &[&str] = &["allow", "ca_file", "color", "factor", "storage"];
+const FROM_ENVIRONMENT: &[&str] = &["allow", "ca_file", "color", "factor", "server", "storage"];
 
 /// `config/config.toml` explains each setting.
 #[derive(Debug, Deserialize)]
@@ -26,6 +26,7 @@ pub struct Config {
     pub color: Color,
     pub factor: Option<String>,
     pub gateway: Gateway,
+    pub server: Option<String>,
     pub storage: String,
 }
 
@@ -46,6 +47,7 @@ impl Default for Config {
             color: Color::Auto,
             factor: None,
             gateway: Gateway::default(),
+            server: None,
             storage: storage.into(),
         }
     }

@@ -59,6 +59,12 @@ impl<Purpose> Key<Purpose> {
         (bytes.len() == 32).then(|| Self::filled(|key| key.copy_from_slice(bytes)))
     }
 
+    /// `None` unless there are exactly 64 hex digits.
+    pub fn from_hex(digits: &[u8]) -> Option<Self> {
+        let mut is_valid = false;
+        Some(Self::filled(|key| is_valid = hex::decode_to_slice(digits, key).is_ok())).filter(|_| is_valid)
+    }
+
     /// A key from a secret that already resists guessing, by HKDF-SHA256.
     pub fn from_secret(secret: &[u8], binding: &Binding) -> Self {
         Self::filled(|key| {

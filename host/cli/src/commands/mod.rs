@@ -1,14 +1,18 @@
 //! The command tree. Each command is a struct of arguments with a `run` method.
 
+mod account;
+mod ci;
 mod env;
 mod factor;
 mod gateway;
 mod keys;
+mod org;
 mod platform;
 mod plugin;
 mod resolution;
 mod run;
 mod storage;
+mod sync;
 
 use clap::{Parser, Subcommand};
 
@@ -56,6 +60,14 @@ pub enum Command {
     /// Let paired web apps use those keys
     #[command(subcommand)]
     Gateway(gateway::Command),
+    #[command(flatten)]
+    Account(account::Command),
+    /// Share vaults with a team
+    #[command(subcommand)]
+    Org(org::Command),
+    /// Print configuration for other systems
+    #[command(subcommand)]
+    Setup(ci::Setup),
 }
 
 impl Command {
@@ -71,6 +83,9 @@ impl Command {
             Self::Storage(command) => command.run(app),
             Self::Keys(command) => command.run(app),
             Self::Gateway(command) => command.run(app),
+            Self::Account(command) => command.run(app),
+            Self::Org(command) => command.run(app),
+            Self::Setup(command) => command.run(app),
         }
     }
 }

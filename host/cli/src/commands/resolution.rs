@@ -26,6 +26,9 @@ pub struct Resolution {
     /// Do not check the variables against envSchema
     #[arg(long)]
     no_env_check: bool,
+    /// In a CI job: take the values from the sync server, by the job's OIDC token
+    #[arg(long)]
+    oidc: bool,
 }
 
 /// An environment, resolved and checked.
@@ -42,6 +45,10 @@ impl Resolution {
 
     /// Fails closed. `fallback` is the environment to use when `--env` names none.
     pub fn resolve(&self, app: &App, project: &Project, fallback: Option<&str>) -> Result<Ready> {
+        if self.oidc {
+            let (environment, variables) = super::ci::pull(app, project, self.env.given().or(fallback))?;
+            return self.finish(app, project, environment, variables);
+        }
         let mut stored = self.stored(app, project)?;
         let environment = project.existing_environment(self.env.given().or(fallback), &stored)?;
         let variables = stored.take(&environment);

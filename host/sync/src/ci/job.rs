@@ -53,7 +53,9 @@ impl Job {
         let variables = match (key, pulled.sealed, pulled.vars) {
             (Some(key), Some(sealed), _) => key.open(&sealed)?,
             (Some(_), None, _) => {
-                return Err(Rejected::Malformed("values in clear, which a CI key cannot verify".into()).into());
+                return Err(
+                    Rejected::Malformed("values in clear, which a CI key cannot verify".into()).into()
+                );
             }
             (None, _, Some(escrowed)) => escrowed.0,
             (None, _, None) => return Err(Error::NeedsCiKey),

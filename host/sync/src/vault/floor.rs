@@ -127,7 +127,7 @@ impl Remote<'_> {
     }
 
     /// `LPM_VAULT_ID` can name another vault than the project's, of which the project says nothing.
-    pub(crate) fn is_vault_of(&self, project: &Project) -> bool {
+    pub fn is_vault_of(&self, project: &Project) -> bool {
         project.vault_id().is_ok_and(|id| id.as_ref() == Some(self.vault.id()))
     }
 }

@@ -81,7 +81,7 @@ impl Memory {
                     common.content.get(environment).map(|variables| (environment.clone(), variables.clone())),
                 ),
                 None if base.is_some_and(|base| base.sections.contains_key(environment)) => {
-                    drop(forked.insert(environment.clone()))
+                    forked.extend([environment.clone()])
                 }
                 None => {}
             }

@@ -95,8 +95,9 @@ impl Incoming<'_> {
         };
         let incarnation = vault.incarnation()?;
         let tally = vault.update(|draft| {
+            let existed = draft.names().next().is_some() || vault.read()?.is_some();
             let ancestor = match &self.source {
-                Source::Head(head) => self.memory.ancestor(head, draft.existed().then_some(incarnation)),
+                Source::Head(head) => self.memory.ancestor(head, existed.then_some(incarnation)),
                 Source::Legacy { .. } => Ancestor::default(),
             };
             draft.because("pull");

@@ -71,6 +71,16 @@ impl Remote<'_> {
         self.amend(true, |_| {}).map(|(pushed, _)| pushed)
     }
 
+    /// [`rotate`](Self::rotate), and for a personal vault a new wrapping key first. If it stops
+    /// between the two, the vault still opens, and its next push finishes the job.
+    pub fn rotate_with_wrapping_key(&self) -> Result<Pushed> {
+        if self.org.is_none() {
+            self.access_list()?;
+            self.session.rotate_wrapping_key()?;
+        }
+        self.rotate()
+    }
+
     /// Whether it was frozen. `before` sees the revision that is about to be replaced.
     pub(crate) fn rotate_if_frozen(&self, before: impl Fn(&Head) -> Result<()>) -> Result<bool> {
         self.retrying(|head, memory| match head.standing {

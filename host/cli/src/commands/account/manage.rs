@@ -59,18 +59,31 @@ impl Passwd {
         self.current.check(&session)?;
         if self.encryption || self.new_encryption_password_file.is_some() {
             let file = self.new_encryption_password_file.as_deref();
-            let new = passwords::new_encryption(app, file, "--new-encryption-password-file", |new| Ok(session.is_sign_in_password(new)?))?;
+            let new = passwords::new_encryption(app, file, "--new-encryption-password-file", |new| {
+                Ok(session.is_sign_in_password(new)?)
+            })?;
             session.change_encryption_password(&new)?;
-            return app.ui.done(&json!({ "changed": "encryption" }), "changed the encryption password; machines that are signed in stay so");
+            return app.ui.done(
+                &json!({ "changed": "encryption" }),
+                "changed the encryption password; machines that are signed in stay so",
+            );
         }
         let current = self.sign_in.confirmation(app, &session)?;
-        let new = passwords::new(app, self.new_password_file.as_deref(), "New sign-in password", "--new-password-file")?;
+        let new = passwords::new(
+            app,
+            self.new_password_file.as_deref(),
+            "New sign-in password",
+            "--new-password-file",
+        )?;
         if session.has_keys() && session.is_encryption_password(&new)? {
             return Err(passwords::must_differ());
         }
         session.change_password(current, &new)?;
         session.note_sign_in_password(&new)?;
-        app.ui.done(&json!({ "changed": "sign-in" }), "changed the sign-in password, and ended the account's other sessions")
+        app.ui.done(
+            &json!({ "changed": "sign-in" }),
+            "changed the sign-in password, and ended the account's other sessions",
+        )
     }
 }
 
@@ -87,7 +100,9 @@ impl Recovery {
     /// checked for a script that offers it.
     fn check(&self, session: &Session<'_>) -> Result {
         match self.encryption_password_file.as_deref().map(passwords::read).transpose()? {
-            Some(password) if !session.is_encryption_password(&password)? => Err(Error::WrongSecret("encryption password").into()),
+            Some(password) if !session.is_encryption_password(&password)? => {
+                Err(Error::WrongSecret("encryption password").into())
+            }
             _ => Ok(()),
         }
     }
@@ -98,13 +113,22 @@ impl Sessions {
         let session = session(app)?;
         if let Self::Revoke { id, .. } = self {
             session.revoke_session(id.as_deref())?;
-            let message = id.as_ref().map_or("ended every other session".to_owned(), |id| format!("ended the session {id}"));
+            let message = id
+                .as_ref()
+                .map_or("ended every other session".to_owned(), |id| format!("ended the session {id}"));
             return app.ui.done(&json!({ "revoked": id.as_deref().unwrap_or("all") }), message);
         }
         let sessions = session.sessions()?;
         let mut table = Table::new(["", "Id", "Kind", "Device", "Address", "Last used"]);
         for it in &sessions {
-            table.row([if it.current { &"*" } else { &"" }, &it.id, &it.kind, &it.device, &it.address, &it.last_used_at]);
+            table.row([
+                if it.current { &"*" } else { &"" },
+                &it.id,
+                &it.kind,
+                &it.device,
+                &it.address,
+                &it.last_used_at,
+            ]);
         }
         app.ui.report(&json!({ "sessions": sessions }), |out| table.write(out))
     }
@@ -116,29 +140,45 @@ pub fn who_am_i(app: &App) -> Result {
     let fingerprint = session.identity().ok().map(|identity| identity.fingerprint());
     let mut report = json!(account);
     (report["server"], report["fingerprint"]) = (json!(session.url()), json!(fingerprint));
-    let orgs: Vec<_> = account.organizations.iter().map(|org| format!("{} ({})", org.slug, org.role)).collect();
+    let orgs: Vec<_> =
+        account.organizations.iter().map(|org| format!("{} ({})", org.slug, org.role)).collect();
     app.ui.report(&report, |out| {
         writeln!(out, "{} on {}", session.email(), session.url())?;
-        writeln!(out, "  fingerprint    {}", fingerprint.as_deref().unwrap_or("none, as the account has no keys here"))?;
+        writeln!(
+            out,
+            "  fingerprint    {}",
+            fingerprint.as_deref().unwrap_or("none, as the account has no keys here")
+        )?;
         writeln!(out, "  plan           {}", crate::ui::printable(&account.plan_tier))?;
         writeln!(out, "  authenticator  {}", if account.mfa_enabled { "on" } else { "off" })?;
-        writeln!(out, "  orgs           {}", if orgs.is_empty() { "none".to_owned() } else { orgs.join(", ") })
+        writeln!(
+            out,
+            "  orgs           {}",
+            if orgs.is_empty() { "none".to_owned() } else { orgs.join(", ") }
+        )
     })
 }
 
 pub fn rotate_token(app: &App) -> Result {
     session(app)?.rotate_token()?;
-    app.ui.done(&json!({ "status": "rotated" }), "this session has a new token, and the old one no longer works")
+    app.ui.done(
+        &json!({ "status": "rotated" }),
+        "this session has a new token, and the old one no longer works",
+    )
 }
 
 pub fn sign_out(app: &App) -> Result {
     let session = match session_at(app, None) {
-        Err(Error::NoServer | Error::SignedOut(_)) => return app.ui.done(&json!({ "status": "signed_out" }), "you were not signed in"),
+        Err(Error::NoServer | Error::SignedOut(_)) => {
+            return app.ui.done(&json!({ "status": "signed_out" }), "you were not signed in");
+        }
         session => session?,
     };
     let url = session.url().to_owned();
     if let Err(error) = session.sign_out()? {
-        app.ui.warn(format!("the server was not told, so end the session from elsewhere with `lpm sessions revoke`: {error}"));
+        app.ui.warn(format!(
+            "the server was not told, so end the session from elsewhere with `lpm sessions revoke`: {error}"
+        ));
     }
     app.ui.done(&json!({ "status": "signed_out" }), format!("signed out of {url}; your local vaults stay"))
 }

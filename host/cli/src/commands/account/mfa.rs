@@ -27,7 +27,9 @@ impl Command {
             Self::Enroll(flags) => flags,
             Self::Disable(flags) => {
                 session.disable_totp(&flags.confirmation(app, &session)?)?;
-                return app.ui.done(&json!({ "enabled": false }), "signing in no longer needs an authenticator");
+                return app
+                    .ui
+                    .done(&json!({ "enabled": false }), "signing in no longer needs an authenticator");
             }
         };
         if flags.totp.is_none() {
@@ -42,7 +44,9 @@ impl Command {
         let codes = session.confirm_totp(&flags.totp(app)?)?;
         app.ui.success("signing in now needs an authenticator");
         app.ui.note("these backup codes are shown once, and each stands in for it once");
-        app.ui.report(&json!({ "enabled": true, "backupCodes": codes }), |out| codes.iter().try_for_each(|code| writeln!(out, "{}", printable(code.expose()))))
+        app.ui.report(&json!({ "enabled": true, "backupCodes": codes }), |out| {
+            codes.iter().try_for_each(|code| writeln!(out, "{}", printable(code.expose())))
+        })
     }
 }
 
@@ -52,7 +56,13 @@ fn show(enrolment: &TotpEnrolment) -> io::Result<()> {
     if let Ok(code) = QrCode::new(enrolment.url.expose()) {
         // The colours are set, since a scanner needs dark on light whatever the terminal's theme.
         let picture = code.render::<Dense1x2>().build();
-        picture.lines().try_for_each(|line| writeln!(terminal, "{}", console::style(line).black().on_white().on_bright().for_stderr()))?;
+        picture.lines().try_for_each(|line| {
+            writeln!(terminal, "{}", console::style(line).black().on_white().on_bright().for_stderr())
+        })?;
     }
-    writeln!(terminal, "Scan this with an authenticator, or type in the secret {}", printable(enrolment.secret.expose()))
+    writeln!(
+        terminal,
+        "Scan this with an authenticator, or type in the secret {}",
+        printable(enrolment.secret.expose())
+    )
 }

@@ -78,7 +78,9 @@ pub fn check_server(app: &App) -> Result<Option<String>> {
         session => session?,
     };
     match session.check_keys()? {
-        lpm_sync::account::KeyState::Matches => Ok(Some(format!("signed in to {} as {}", session.url(), session.email()))),
+        lpm_sync::account::KeyState::Matches => {
+            Ok(Some(format!("signed in to {} as {}", session.url(), session.email())))
+        }
         lpm_sync::account::KeyState::NeedsInitialSet => Err(Error::NoKeys.into()),
         lpm_sync::account::KeyState::RotationRequired => Err(Error::RotationRequired.into()),
     }

@@ -29,7 +29,10 @@ impl SignInFlags {
     }
 
     pub fn totp(&self, app: &App) -> Result<Secret> {
-        self.totp.clone().map_or_else(|| app.ui.ask(&Prompt { hidden: false, ..Prompt::hidden("Authenticator code") }, "--totp"), Ok)
+        self.totp.clone().map_or_else(
+            || app.ui.ask(&Prompt { hidden: false, ..Prompt::hidden("Authenticator code") }, "--totp"),
+            Ok,
+        )
     }
 
     /// Every credential that the account has.
@@ -37,7 +40,10 @@ impl SignInFlags {
         let policy = session.step_up_policy()?;
         Ok(Confirmation {
             password: policy.password.then(|| self.password(app)).transpose()?.map(Credential),
-            totp_code: (policy.method == StepUpMethod::Totp).then(|| self.totp(app)).transpose()?.map(Credential),
+            totp_code: (policy.method == StepUpMethod::Totp)
+                .then(|| self.totp(app))
+                .transpose()?
+                .map(Credential),
         })
     }
 }
@@ -55,7 +61,12 @@ pub fn new(app: &App, file: Option<&Path>, question: &str, flag: &str) -> Result
 }
 
 /// A new encryption password, which must not be the sign-in password.
-pub fn new_encryption(app: &App, file: Option<&Path>, flag: &str, is_sign_in: impl FnOnce(&Secret) -> Result<bool>) -> Result<Secret> {
+pub fn new_encryption(
+    app: &App,
+    file: Option<&Path>,
+    flag: &str,
+    is_sign_in: impl FnOnce(&Secret) -> Result<bool>,
+) -> Result<Secret> {
     if file.is_none() && app.ui.is_interactive() {
         app.ui.note("the encryption password guards your keys and never leaves this machine; nobody can reset it for you");
     }
@@ -64,7 +75,9 @@ pub fn new_encryption(app: &App, file: Option<&Path>, flag: &str, is_sign_in: im
 }
 
 pub fn must_differ() -> Failure {
-    Failure::new("the two passwords must differ: the server sees the sign-in password, and could decrypt everything if they were the same")
+    Failure::new(
+        "the two passwords must differ: the server sees the sign-in password, and could decrypt everything if they were the same",
+    )
 }
 
 /// The file's text in any Unicode encoding, less a final line end.

@@ -75,7 +75,10 @@ impl Account {
 impl SignUp {
     pub fn run(self, app: &App) -> Result {
         let server = self.account.server(app)?;
-        let invite = self.invite.map(|code| code.map_or_else(|| app.ui.ask(&Prompt::hidden("Invite code"), "--invite CODE"), Ok)).transpose()?;
+        let invite = self
+            .invite
+            .map(|code| code.map_or_else(|| app.ui.ask(&Prompt::hidden("Invite code"), "--invite CODE"), Ok))
+            .transpose()?;
         let invitation = match invite {
             Some(code) if InviteCode::is_meant(&code) => Some(Invitation::Org(InviteCode::parse(&code)?)),
             code => code.map(Invitation::Operator),
@@ -84,12 +87,14 @@ impl SignUp {
             Some(email) => email,
             None => ask(app, "Email address", "--email")?.expose().parse().map_err(Failure::new)?,
         };
-        let password = passwords::new(app, self.password_file.as_deref(), "New sign-in password", "--password-file")?;
+        let password =
+            passwords::new(app, self.password_file.as_deref(), "New sign-in password", "--password-file")?;
         let file = self.account.encryption_password_file.as_deref();
         let encryption = passwords::new_encryption(app, file, ENCRYPTION_FLAG, |new| Ok(*new == password))?;
 
         let progress = app.ui.progress("making the account");
-        let (session, recovery) = server.sign_up(email, [&password, &encryption], invitation.as_ref(), &device_name())?;
+        let (session, recovery) =
+            server.sign_up(email, [&password, &encryption], invitation.as_ref(), &device_name())?;
         drop(progress);
         // The recovery code is shown whatever becomes of the rest.
         let rest = session.note_sign_in_password(&password).and_then(|()| match &invitation {
@@ -107,8 +112,12 @@ impl Login {
         let server = self.account.server(app)?;
         let encryption = self.account.encryption_password_file.as_deref().map(passwords::read).transpose()?;
         let (SignedIn { session, key_setup_proof }, password) = match &self.account.email {
-            Some(email) => self.with_password(app, &server, email, encryption.as_ref()).map(|(signed_in, password)| (signed_in, Some(password)))?,
-            None if self.sign_in.password_file.is_some() => return Err(Failure::usage("--password-file goes with --email")),
+            Some(email) => self
+                .with_password(app, &server, email, encryption.as_ref())
+                .map(|(signed_in, password)| (signed_in, Some(password)))?,
+            None if self.sign_in.password_file.is_some() => {
+                return Err(Failure::usage("--password-file goes with --email"));
+            }
             None => (in_a_browser(app, &server)?, None),
         };
         let new_password = || {
@@ -142,14 +151,22 @@ impl Login {
         Ok(password.iter().try_for_each(|password| session.note_sign_in_password(password))?)
     }
 
-    fn with_password<'a>(&self, app: &App, server: &Server<'a>, email: &Email, encryption: Option<&Secret>) -> Result<(SignedIn<'a>, Secret)> {
+    fn with_password<'a>(
+        &self,
+        app: &App,
+        server: &Server<'a>,
+        email: &Email,
+        encryption: Option<&Secret>,
+    ) -> Result<(SignedIn<'a>, Secret)> {
         let password = self.sign_in.password(app)?;
         if Some(&password) == encryption {
             return Err(passwords::must_differ());
         }
         let sign_in = |totp: Option<&Secret>| server.sign_in(email, &password, totp, &device_name());
         let signed_in = match sign_in(self.sign_in.totp.as_ref()) {
-            Err(error) if error.is(code::TOTP_REQUIRED) && app.ui.is_interactive() => sign_in(Some(&self.sign_in.totp(app)?)),
+            Err(error) if error.is(code::TOTP_REQUIRED) && app.ui.is_interactive() => {
+                sign_in(Some(&self.sign_in.totp(app)?))
+            }
             signed_in => signed_in,
         };
         Ok((signed_in?, password))
@@ -159,7 +176,9 @@ impl Login {
         let mut tries_left = if given.is_some() { 1 } else { TRIES_AT_A_TERMINAL };
         loop {
             tries_left -= 1;
-            let password = given.clone().map_or_else(|| passwords::existing(app, None, "Encryption password", ENCRYPTION_FLAG), Ok)?;
+            let password = given
+                .clone()
+                .map_or_else(|| passwords::existing(app, None, "Encryption password", ENCRYPTION_FLAG), Ok)?;
             match session.unlock(&Unlock::Password(password), self.force) {
                 Err(error @ Error::WrongSecret(_)) if tries_left > 0 => app.ui.warn(error),
                 Err(error @ Error::Rejected(_)) => return Err(refused_keys(error)),
@@ -169,9 +188,20 @@ impl Login {
     }
 
     /// The code that was used is replaced, as it has now been typed somewhere.
-    fn recover(&self, app: &App, session: &Session<'_>, new_password: impl FnOnce() -> Result<Secret>) -> Result<RecoveryCode> {
-        let typed = passwords::existing(app, self.recovery_code_file.as_deref(), "Recovery code", "--recovery-code-file")?;
-        let code = RecoveryCode::parse(&typed).ok_or_else(|| Failure::new("a recovery code has eight groups of four letters and digits"))?;
+    fn recover(
+        &self,
+        app: &App,
+        session: &Session<'_>,
+        new_password: impl FnOnce() -> Result<Secret>,
+    ) -> Result<RecoveryCode> {
+        let typed = passwords::existing(
+            app,
+            self.recovery_code_file.as_deref(),
+            "Recovery code",
+            "--recovery-code-file",
+        )?;
+        let code = RecoveryCode::parse(&typed)
+            .ok_or_else(|| Failure::new("a recovery code has eight groups of four letters and digits"))?;
         let password = new_password()?;
         session.unlock(&Unlock::Recovery(code), self.force).map_err(refused_keys)?;
         Ok(session.replace_recovery_code(Some(&password))?)
@@ -189,7 +219,8 @@ fn refused_keys(error: Error) -> Failure {
 
 fn in_a_browser<'a>(app: &App, server: &Server<'a>) -> Result<SignedIn<'a>> {
     let code = server.request_device_code(&device_name())?;
-    app.ui.note(format!("open {} and approve the code {}", code.0.verification_uri_complete, code.0.user_code));
+    app.ui
+        .note(format!("open {} and approve the code {}", code.0.verification_uri_complete, code.0.user_code));
     let _progress = app.ui.progress("waiting for the approval");
     Ok(server.wait_for_approval(&code)?)
 }
@@ -216,7 +247,8 @@ fn ask(app: &App, question: &str, flag: &str) -> Result<Secret> {
 
 /// What lists of sessions call this machine.
 fn device_name() -> String {
-    let from_variable = ["HOSTNAME", "COMPUTERNAME"].into_iter().find_map(|name| variable(name)?.into_string().ok());
+    let from_variable =
+        ["HOSTNAME", "COMPUTERNAME"].into_iter().find_map(|name| variable(name)?.into_string().ok());
     let host = from_variable.or_else(|| std::fs::read_to_string("/etc/hostname").ok()).unwrap_or_default();
     printable(format!("{} ({})", host.trim(), std::env::consts::OS)).trim().to_owned()
 }

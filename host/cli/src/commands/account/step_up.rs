@@ -14,9 +14,11 @@ use crate::failure::{Failure, Result};
 pub fn prove(app: &App, session: &Session<'_>, scope: Scope) -> Result<Proof> {
     require_terminal(app)?;
     if session.step_up_policy()?.method == StepUpMethod::Unavailable {
-        return Err(Failure::new("set_password_required: this account has no password or authenticator to confirm with")
-            .code("step_up_required")
-            .hint(format!("set one with `lpm passwd`, or at {}/dashboard/security", session.url())));
+        return Err(Failure::new(
+            "set_password_required: this account has no password or authenticator to confirm with",
+        )
+        .code("step_up_required")
+        .hint(format!("set one with `lpm passwd`, or at {}/dashboard/security", session.url())));
     }
     app.ui.note("confirm who you are to authorise this");
     Ok(session.step_up(scope, SignInFlags::default().confirmation(app, session)?)?)
@@ -25,7 +27,10 @@ pub fn prove(app: &App, session: &Session<'_>, scope: Scope) -> Result<Proof> {
 pub fn require_terminal(app: &App) -> Result {
     match app.ui.is_interactive() {
         true => Ok(()),
-        false => Err(Failure::new("this needs step-up, which is done only at a terminal; no flag replaces that").code("step_up_required")),
+        false => {
+            Err(Failure::new("this needs step-up, which is done only at a terminal; no flag replaces that")
+                .code("step_up_required"))
+        }
     }
 }
 
@@ -40,7 +45,9 @@ pub fn require_sharing_key(app: &App, session: &Session<'_>) -> Result {
             if session.has_keys() {
                 return Ok(session.republish_keys(Some(&proof))?);
             }
-            let password = passwords::new_encryption(app, None, "a terminal", |new| Ok(session.is_sign_in_password(new)?))?;
+            let password = passwords::new_encryption(app, None, "a terminal", |new| {
+                Ok(session.is_sign_in_password(new)?)
+            })?;
             show_recovery_code(app, &mut json!({}), &session.set_up_keys(&password, &proof)?)
         }
     }
@@ -54,7 +61,9 @@ pub fn restore_keys(app: &App, session: &Session<'_>) -> Result {
         checked => return Ok(checked.map(drop)?),
     }
     match session.republish_keys(None) {
-        Err(error) if error.is(code::STEP_UP_REQUIRED) => session.republish_keys(Some(&prove(app, session, Scope::RotateKey)?))?,
+        Err(error) if error.is(code::STEP_UP_REQUIRED) => {
+            session.republish_keys(Some(&prove(app, session, Scope::RotateKey)?))?
+        }
         republished => republished?,
     }
     app.ui.note("gave the server this machine's newer record of the account's keys");

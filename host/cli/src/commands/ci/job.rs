@@ -51,7 +51,9 @@ impl PullInJob {
 
 /// An environment's name and values. On GitHub, the values are masked in the log from here on.
 pub fn pull(app: &App, project: &Project, environment: Option<&str>) -> Result<(String, Variables)> {
-    let server = app.config.server.as_deref().ok_or_else(|| Failure::new("--oidc needs to know the server").hint("set LPM_SERVER to its public address"))?;
+    let server = app.config.server.as_deref().ok_or_else(|| {
+        Failure::new("--oidc needs to know the server").hint("set LPM_SERVER to its public address")
+    })?;
     let job = Job::new(server, extra_ca(app))?;
     let key = text("LPM_CI_KEY").map(|key| CiKey::parse(&key)).transpose()?;
     let place = key.as_ref().map(CiKey::place);
@@ -61,16 +63,23 @@ pub fn pull(app: &App, project: &Project, environment: Option<&str>) -> Result<(
         (given, _) => project.environment_name(given)?,
     };
     let vault = app.vault_id(project)?.map(|id| id.to_string()).or_else(|| Some(place?.vault.clone()));
-    let vault = vault.ok_or_else(|| Failure::new("--oidc needs to know the vault").hint("check out the project's lpm.json, or set LPM_VAULT_ID"))?;
+    let vault = vault.ok_or_else(|| {
+        Failure::new("--oidc needs to know the vault")
+            .hint("check out the project's lpm.json, or set LPM_VAULT_ID")
+    })?;
     let owner = (text("LPM_VAULT_OWNER").map(|owner| owner.expose().to_owned()))
         .or_else(|| Some(place?.owner.to_string()))
         .or_else(|| Some(project.field(OWNER_FIELD)?.as_str()?.to_owned()));
     let owner = owner.ok_or_else(|| {
-        Failure::new("--oidc needs to know whose vault it is, as anybody can make one of the same id")
-            .hint(format!("commit the {OWNER_FIELD} that `lpm env oidc allow` wrote to lpm.json, or set LPM_VAULT_OWNER"))
+        Failure::new("--oidc needs to know whose vault it is, as anybody can make one of the same id").hint(
+            format!(
+                "commit the {OWNER_FIELD} that `lpm env oidc allow` wrote to lpm.json, or set LPM_VAULT_OWNER"
+            ),
+        )
     })?;
 
-    let variables = job.pull(oidc_token(app, job.audience())?, [&owner, &vault, &environment], key.as_ref())?;
+    let variables =
+        job.pull(oidc_token(app, job.audience())?, [&owner, &vault, &environment], key.as_ref())?;
     // A schema that does not parse must not unmask anything.
     mask_on_github(&variables, project.schema().ok().flatten().as_ref())?;
     Ok((environment, variables))
@@ -80,24 +89,37 @@ fn oidc_token(app: &App, audience: &str) -> Result<Secret> {
     if let Some(token) = text("LPM_OIDC_TOKEN").or_else(|| text("LPM_GITLAB_OIDC_TOKEN")) {
         return Ok(token.expose().trim().into());
     }
-    let (url, token) = text("ACTIONS_ID_TOKEN_REQUEST_URL").zip(text("ACTIONS_ID_TOKEN_REQUEST_TOKEN")).ok_or_else(|| {
-        Failure::new("this job has no OIDC token")
-            .hint("on GitHub it needs `permissions: id-token: write`")
-            .hint(format!("on GitLab it needs `id_tokens: LPM_OIDC_TOKEN: aud: {audience}`"))
-    })?;
+    let (url, token) = text("ACTIONS_ID_TOKEN_REQUEST_URL")
+        .zip(text("ACTIONS_ID_TOKEN_REQUEST_TOKEN"))
+        .ok_or_else(|| {
+            Failure::new("this job has no OIDC token")
+                .hint("on GitHub it needs `permissions: id-token: write`")
+                .hint(format!("on GitLab it needs `id_tokens: LPM_OIDC_TOKEN: aud: {audience}`"))
+        })?;
     Ok(github_token(url.expose(), &token, audience, extra_ca(app))?)
 }
 
 fn export_to_later_steps(app: &App, mut variables: Variables) -> Result {
-    let path = variable("GITHUB_ENV").ok_or_else(|| Failure::new("--github-env needs GITHUB_ENV, which a GitHub runner sets"))?;
-    let is_dropped = |name: &String| is_loader_variable(name) && !app.config.allow.iter().any(|allowed| allowed.eq_ignore_ascii_case(name));
-    let dropped: Vec<_> = variables.extract_if(.., |name, _| is_dropped(name)).map(|(name, _)| name).collect();
+    let path = variable("GITHUB_ENV")
+        .ok_or_else(|| Failure::new("--github-env needs GITHUB_ENV, which a GitHub runner sets"))?;
+    let is_dropped = |name: &String| {
+        is_loader_variable(name) && !app.config.allow.iter().any(|allowed| allowed.eq_ignore_ascii_case(name))
+    };
+    let dropped: Vec<_> =
+        variables.extract_if(.., |name, _| is_dropped(name)).map(|(name, _)| name).collect();
     if !dropped.is_empty() {
-        app.ui.warn(format!("left out {}, as such variables change what a program loads; LPM_ALLOW admits one", some_of(&dropped)));
+        app.ui.warn(format!(
+            "left out {}, as such variables change what a program loads; LPM_ALLOW admits one",
+            some_of(&dropped)
+        ));
     }
     let block = render(app, Format::GithubActions, &variables)?;
-    (File::options().append(true).create(true).open(&path).and_then(|mut file| file.write_all(block.expose().as_bytes())))
-        .map_err(|error| Failure::new(format!("cannot add to {}: {error}", path.display())))
+    (File::options()
+        .append(true)
+        .create(true)
+        .open(&path)
+        .and_then(|mut file| file.write_all(block.expose().as_bytes())))
+    .map_err(|error| Failure::new(format!("cannot add to {}: {error}", path.display())))
 }
 
 fn text(name: &str) -> Option<Secret> {

@@ -90,8 +90,12 @@ impl AllowJobs {
     fn run(self, app: &App) -> Result {
         let subject_id = self.repository_id.ok_or_else(|| self.no_id())?;
         let rules = self.rules();
-        if let Some(event) = OUTSIDER_EVENTS.iter().find(|event| rules.allowed_events.contains(**event) && !self.allow_forks) {
-            app.ui.warn(format!("a fork or an outsider can cause {event}, so it is refused all the same without --allow-forks"));
+        if let Some(event) =
+            OUTSIDER_EVENTS.iter().find(|event| rules.allowed_events.contains(**event) && !self.allow_forks)
+        {
+            app.ui.warn(format!(
+                "a fork or an outsider can cause {event}, so it is refused all the same without --allow-forks"
+            ));
         }
         self.whose.with_remote(app, Intent::Usual, |remote, project| {
             let environment = project.environment_name(Some(&self.env))?;
@@ -118,13 +122,23 @@ impl AllowJobs {
     }
 
     fn rules(&self) -> Rules {
-        let set = |items: &[String]| items.iter().map(|item| item.trim().to_owned()).filter(|item| !item.is_empty()).collect::<BTreeSet<_>>();
+        let set = |items: &[String]| {
+            items
+                .iter()
+                .map(|item| item.trim().to_owned())
+                .filter(|item| !item.is_empty())
+                .collect::<BTreeSet<_>>()
+        };
         let in_its_folder = |file: String| match self.provider {
             Provider::Github if !file.contains('/') => format!(".github/workflows/{file}"),
             _ => file,
         };
         Rules {
-            allowed_branches: if self.branch.is_empty() && self.tags.is_empty() { ["main".to_owned()].into() } else { set(&self.branch) },
+            allowed_branches: if self.branch.is_empty() && self.tags.is_empty() {
+                ["main".to_owned()].into()
+            } else {
+                set(&self.branch)
+            },
             allowed_tags: set(&self.tags),
             allowed_events: set(&self.events),
             allowed_workflows: set(&self.workflow).into_iter().map(in_its_folder).collect(),
@@ -133,29 +147,43 @@ impl AllowJobs {
     }
 
     fn no_id(&self) -> Failure {
-        Failure::usage("a policy goes by the repository's numeric id, as a name can pass to somebody else").hint(match self.provider {
-            Provider::Github => format!("`gh api repos/{} --jq .id` prints it; give it as --repository-id", self.repo),
-            Provider::Gitlab => "it is under Settings, General, as Project ID; give it as --project-id".to_owned(),
-        })
+        Failure::usage("a policy goes by the repository's numeric id, as a name can pass to somebody else")
+            .hint(match self.provider {
+                Provider::Github => {
+                    format!("`gh api repos/{} --jq .id` prints it; give it as --repository-id", self.repo)
+                }
+                Provider::Gitlab => {
+                    "it is under Settings, General, as Project ID; give it as --project-id".to_owned()
+                }
+            })
     }
 }
 
 impl Disable {
     fn run(self, app: &App) -> Result {
         self.whose.with_remote(app, Intent::Usual, |remote, project| {
-            let environment = self.env.as_deref().map(|given| project.environment_name(Some(given))).transpose()?;
+            let environment =
+                self.env.as_deref().map(|given| project.environment_name(Some(given))).transpose()?;
             let disabled = remote.disable_ci(environment.as_deref(), self.repo.as_deref())?;
             record_floor(app, remote, project, disabled.rotated);
-            let policies = if disabled.policies == 1 { "1 policy".to_owned() } else { format!("{} policies", disabled.policies) };
+            let policies = if disabled.policies == 1 {
+                "1 policy".to_owned()
+            } else {
+                format!("{} policies", disabled.policies)
+            };
             let keys = if disabled.rotated { ", took their keys back and rotated the vault's" } else { "" };
-            app.ui.done(&json!({ "deleted": disabled.policies, "rotated": disabled.rotated }), format!("deleted {policies}{keys}"))
+            app.ui.done(
+                &json!({ "deleted": disabled.policies, "rotated": disabled.rotated }),
+                format!("deleted {policies}{keys}"),
+            )
         })
     }
 }
 
 /// `--yes` does not give this consent: it has a flag that says what it means.
 fn consent(app: &App, environment: &str) -> Result {
-    let consequence = format!("the server will be able to read and alter every value of {environment}, now and later");
+    let consequence =
+        format!("the server will be able to read and alter every value of {environment}, now and later");
     if app.ui.options().yes || !app.ui.is_interactive() {
         return Err(Failure::new(format!("with an escrowed key, {consequence}"))
             .hint("--allow-server-decryption accepts that, and --ci-key keeps the server blind instead"));
@@ -169,10 +197,26 @@ fn list(app: &App, whose: &Whose) -> Result {
         app.ui.note("no CI job may pull this vault; `lpm env oidc allow` lets some");
         return Ok(());
     }
-    let joined = |items: &BTreeSet<String>| if items.is_empty() { "-".to_owned() } else { Vec::from_iter(items.iter().map(String::as_str)).join(",") };
-    let mut table = Table::new(["Environment", "Repository", "Branches", "Tags", "Events", "Workflows", "Forks", "Decrypted by"]);
+    let joined = |items: &BTreeSet<String>| {
+        if items.is_empty() {
+            "-".to_owned()
+        } else {
+            Vec::from_iter(items.iter().map(String::as_str)).join(",")
+        }
+    };
+    let mut table = Table::new([
+        "Environment",
+        "Repository",
+        "Branches",
+        "Tags",
+        "Events",
+        "Workflows",
+        "Forks",
+        "Decrypted by",
+    ]);
     for it in &policies {
-        let Rules { allowed_branches, allowed_tags, allowed_events, allowed_workflows, allow_forks } = &it.rules;
+        let Rules { allowed_branches, allowed_tags, allowed_events, allowed_workflows, allow_forks } =
+            &it.rules;
         table.row([
             &it.allowed_environments[0],
             &format!("{}:{} ({})", it.provider, it.repository, it.subject_id),

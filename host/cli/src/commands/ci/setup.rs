@@ -28,14 +28,20 @@ impl Setup {
     pub fn run(self, app: &App) -> Result {
         let Self::Ci { provider, env, .. } = self;
         let project = app.project()?;
-        let provider = provider.unwrap_or(if project.root().join(".gitlab-ci.yml").exists() { Provider::Gitlab } else { Provider::Github });
+        let provider = provider.unwrap_or(if project.root().join(".gitlab-ci.yml").exists() {
+            Provider::Gitlab
+        } else {
+            Provider::Github
+        });
         let server = Server::find(&app.store, app.config.server.as_deref(), None)?;
         let template = match provider {
             Provider::Github => include_str!("github.yml"),
             Provider::Gitlab => include_str!("gitlab.yml"),
         };
         // A JSON string is a YAML one too, whatever is in it.
-        let job = template.replace("ENVIRONMENT", &project.environment_name(Some(&env))?).replace("SERVER_ADDRESS", &json!(server.url()).to_string());
+        let job = template
+            .replace("ENVIRONMENT", &project.environment_name(Some(&env))?)
+            .replace("SERVER_ADDRESS", &json!(server.url()).to_string());
         if !app.ui.is_json() {
             app.ui.note("set the CI variable LPM_SOURCE to the git address of lpm, or replace the line that installs it; then put in your own command");
         }

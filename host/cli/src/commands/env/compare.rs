@@ -8,6 +8,7 @@ use serde_json::json;
 
 use super::{EnvFlag, on_existing};
 use crate::app::App;
+use crate::commands::sync::{self, target::Whose};
 use crate::failure::{Failure, Result};
 use crate::ui::{count, printable};
 
@@ -24,10 +25,16 @@ pub struct CopyValues {
 
 #[derive(Args, Debug)]
 pub struct Compare {
-    /// An environment
-    left: String,
-    /// Another environment
-    right: String,
+    /// An environment [default: default]
+    left: Option<String>,
+    /// Another environment; without it, the same one on the sync server
+    #[arg(conflicts_with_all = ["org", "personal"])]
+    right: Option<String>,
+    /// The same as LEFT
+    #[arg(long, short, value_name = "NAME", conflicts_with = "left")]
+    env: Option<String>,
+    #[command(flatten)]
+    whose: Whose,
 }
 
 impl CopyValues {
@@ -54,10 +61,13 @@ impl CopyValues {
 
 impl Compare {
     pub fn run(self, app: &App) -> Result {
+        if self.right.is_none() {
+            return sync::diff(app, &self.whose, self.left.or(self.env).as_deref());
+        }
         let project = app.project()?;
         let stored = app.stored(&project)?;
-        let left = project.existing_environment(Some(&self.left), &stored)?;
-        let right = project.existing_environment(Some(&self.right), &stored)?;
+        let left = project.existing_environment(self.left.as_deref(), &stored)?;
+        let right = project.existing_environment(self.right.as_deref(), &stored)?;
         let diff = Diff::between(stored.variables(&left), stored.variables(&right));
         show_diff(app, &format!("{left} (local)"), &format!("{right} (local)"), &diff)
     }

@@ -1,8 +1,8 @@
 //! `lpm env`.
 
-mod compare;
+pub mod compare;
 mod import;
-mod output;
+pub mod output;
 mod read;
 mod remove;
 mod schema;
@@ -38,7 +38,7 @@ enum Command {
     /// Copy the values of one environment into another
     #[command(visible_alias = "cp")]
     Copy(compare::CopyValues),
-    /// Name the values that differ between two environments
+    /// Name the values that differ between two environments, or between here and the sync server
     Diff(compare::Compare),
     /// Show the environments
     Ls,
@@ -58,12 +58,10 @@ enum Command {
     Example(schema::Example),
     /// Run a program or a package.json script with the project's variables
     Run(super::run::Run),
+    #[command(flatten)]
+    Sync(super::sync::Command),
     /// Link an environment to a platform, as `lpm platform connect` does
     Connect(super::platform::Connect),
-    /// Push to a platform
-    Push(super::platform::PushTo),
-    /// Pull from a platform
-    Pull(super::platform::PullFrom),
     /// Show each platform connection's drift and last push
     Status(super::platform::Status),
 }
@@ -88,8 +86,7 @@ impl Env {
             Command::Example(command) => command.run(app),
             Command::Run(command) => command.run(app),
             Command::Connect(command) => command.run(app),
-            Command::Push(command) => command.run(app),
-            Command::Pull(command) => command.run(app),
+            Command::Sync(command) => command.run(app),
             Command::Status(command) => command.run(app),
         }
     }

@@ -22,6 +22,9 @@ pub struct Add {
     /// Ask for a value even for ollama. A pipe is always read
     #[arg(long)]
     stdin: bool,
+    /// Keep it on the sync server, end-to-end encrypted, for all your machines
+    #[arg(long)]
+    cloud: bool,
 }
 
 #[derive(Args, Debug)]
@@ -59,6 +62,9 @@ impl Add {
         let meta = Meta::new(&self.provider, self.label.as_ref().unwrap_or(&self.provider))?;
         let wants_value = meta.needs_value() || self.stdin || !io::stdin().is_terminal();
         let value = if wants_value { value(app, &meta)? } else { Secret::default() };
+        if self.cloud {
+            return super::cloud::add(app, &meta, value);
+        }
         let key = local.keys.add(&local.keeper, meta, value)?;
         app.ui.success(format!("stored {}", title(&key)));
         app.ui.report(&json!({ "key": key }), |out| writeln!(out, "{}", key.id))

@@ -8,14 +8,19 @@ use serde_json::json;
 
 use crate::app::App;
 use crate::commands::account::session;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::ui::Table;
 
 pub fn add(app: &App, meta: &Meta, value: Secret) -> Result {
-    let key = CloudKey { provider: meta.provider.to_string(), label: meta.label.to_string(), value };
+    if value.is_empty() && meta.needs_value() {
+        return Err(Failure::new("the key is empty, so nothing was stored"));
+    }
+    let key = CloudKey { provider: meta.provider.clone(), label: meta.label.clone(), value };
     let id = session(app)?.add_cloud_key(&key)?;
     app.ui.success(format!("stored {} ({}) on the server", key.label, key.provider));
-    app.ui.report(&json!({ "key": { "id": id, "provider": key.provider, "label": key.label } }), |out| writeln!(out, "{id}"))
+    app.ui.report(&json!({ "key": { "id": id, "provider": key.provider, "label": key.label } }), |out| {
+        writeln!(out, "{id}")
+    })
 }
 
 pub fn list(app: &App) -> Result {
@@ -27,7 +32,13 @@ pub fn list(app: &App) -> Result {
             Err(_) => "undecryptable",
         };
         let (provider, label) = key.ok().map(|key| (key.provider, key.label)).unzip();
-        table.row([&provider.as_deref().unwrap_or("-"), &label.as_deref().unwrap_or("-"), &id, &created_at, &status]);
+        table.row([
+            &provider.as_deref().unwrap_or("-"),
+            &label.as_deref().unwrap_or("-"),
+            &id,
+            &created_at,
+            &status,
+        ]);
         rows.push(json!({ "id": id, "provider": provider, "label": label, "createdAt": created_at, "status": status }));
     }
     match (app.ui.is_json(), rows.is_empty()) {
@@ -48,5 +59,8 @@ pub fn revoke(app: &App, id: &str) -> Result {
     let session = session(app)?;
     app.ui.confirm("Erase this key from the server for good?")?;
     session.revoke_cloud_key(id)?;
-    app.ui.done(&json!({ "revoked": id }), "revoked the cloud key; it works at its provider until you revoke it there")
+    app.ui.done(
+        &json!({ "revoked": id }),
+        "revoked the cloud key; it works at its provider until you revoke it there",
+    )
 }

@@ -1,6 +1,7 @@
 //! `lpm keys`: a person's own provider keys, which belong to no project.
 
 mod change;
+mod cloud;
 mod doctor;
 mod failure;
 mod init;
@@ -30,6 +31,8 @@ pub enum Command {
     /// Delete a key
     #[command(alias = "rm")]
     Remove(change::Remove),
+    /// Erase a cloud key from the sync server
+    Revoke(IdArgument),
     /// Print a key's value
     Export(read::Export),
     /// Copy a key into the project's vault
@@ -49,6 +52,7 @@ impl Command {
             Self::Update(command) => command.run(app, &local),
             Self::Rotate(command) => command.run(app, &local),
             Self::Remove(command) => command.run(app, &local),
+            Self::Revoke(key) => cloud::revoke(app, &key.id),
             Self::Export(command) => command.run(app, &local),
             Self::Use(command) => command.run(app, &local),
             Self::Doctor => doctor::run(app, &local),
@@ -64,7 +68,7 @@ struct Local<'a> {
 }
 
 #[derive(Args, Debug)]
-struct IdArgument {
+pub struct IdArgument {
     /// The id that `lpm keys list` shows
     // Text, because clap would quote a value that it rejects, and this one may be a pasted key.
     #[arg(allow_hyphen_values = true)]

@@ -1,16 +1,21 @@
 use clap::Args;
+use lpm_sync::cloud_keys::is_cloud_id;
 use lpm_vault::check_variable_name;
 use serde_json::json;
 
 use super::change::title;
-use super::{IdArgument, Local};
+use super::{IdArgument, Local, cloud};
 use crate::app::App;
 use crate::commands::env::EnvFlag;
 use crate::failure::{Failure, Result};
 use crate::ui::{Table, count};
 
 #[derive(Args, Debug)]
-pub struct List {}
+pub struct List {
+    /// The keys on the sync server instead
+    #[arg(long)]
+    cloud: bool,
+}
 
 #[derive(Args, Debug)]
 pub struct Export {
@@ -19,6 +24,9 @@ pub struct Export {
     /// Confirm that the key is to be printed in clear
     #[arg(long)]
     i_understand: bool,
+    /// It is a cloud key, which its id usually shows
+    #[arg(long)]
+    cloud: bool,
 }
 
 #[derive(Args, Debug)]
@@ -34,6 +42,9 @@ pub struct Use {
 
 impl List {
     pub(super) fn run(self, app: &App, local: &Local) -> Result {
+        if self.cloud {
+            return cloud::list(app);
+        }
         let listing = local.keys.list()?;
         if listing.unreadable > 0 {
             let envelopes = count(listing.unreadable, "envelope");
@@ -59,8 +70,11 @@ impl Export {
         if !self.i_understand {
             return Err(Failure::usage("this prints the key in clear").hint("add --i-understand"));
         }
-        let id = self.id.parse()?;
-        let value = local.keys.resolve(&local.keeper, &id)?;
+        let id = &self.id.id;
+        let value = match self.cloud || is_cloud_id(id) {
+            true => cloud::value(app, id)?,
+            false => local.keys.resolve(&local.keeper, &self.id.parse()?)?,
+        };
         app.ui.warn("the key is printed in clear; keep it out of logs and chats");
         app.ui
             .report(&json!({ "id": id, "value": value.expose() }), |out| writeln!(out, "{}", value.expose()))

@@ -35,7 +35,10 @@ impl Invite {
         let environments = (!self.env.is_empty()).then(|| self.env.iter().cloned().collect());
         let code = org.invite(self.role, environments, self.ttl)?;
         let (id, spelt) = (code.id(), code.spelt());
-        app.ui.report(&json!({ "org": self.slug, "role": self.role, "id": id, "code": spelt.expose() }), |out| writeln!(out, "{}", spelt.expose()))?;
+        app.ui.report(
+            &json!({ "org": self.slug, "role": self.role, "id": id, "code": spelt.expose() }),
+            |out| writeln!(out, "{}", spelt.expose()),
+        )?;
         if !app.ui.is_json() {
             app.ui.note(format!(
                 "whoever holds this code can join once, so send it privately. They run `lpm signup --server {} --invite`, or with an \
@@ -51,32 +54,53 @@ impl Invite {
 pub fn list(app: &App, org: &Org<'_>) -> Result {
     let (mut table, mut rows) = (Table::new(["Id", "Role", "Environments", "Expires"]), Vec::new());
     for invite in org.open_invites() {
-        let (id, expires) = (invite.key.fingerprint(), Time::from_millis(invite.expires.saturating_mul(1000)));
-        table.row([&id, &invite.role, &invite.environments.as_ref().map_or("all".to_owned(), |names| some_of(&Vec::from_iter(names))), &expires]);
+        let (id, expires) =
+            (invite.key.fingerprint(), Time::from_millis(invite.expires.saturating_mul(1000)));
+        table.row([
+            &id,
+            &invite.role,
+            &invite.environments.as_ref().map_or("all".to_owned(), |names| some_of(&Vec::from_iter(names))),
+            &expires,
+        ]);
         rows.push(json!({ "id": id, "role": invite.role, "environments": invite.environments, "expiresAt": expires }));
     }
     app.ui.report(&json!({ "invites": rows }), |out| table.write(out))
 }
 
 pub fn withdraw(app: &App, org: &Org<'_>, invite: &Secret) -> Result {
-    let id = if InviteCode::is_meant(invite) { InviteCode::parse(invite)?.id() } else { invite.expose().to_owned() };
+    let id = if InviteCode::is_meant(invite) {
+        InviteCode::parse(invite)?.id()
+    } else {
+        invite.expose().to_owned()
+    };
     org.withdraw_invite(&id)?;
     app.ui.done(&json!({ "withdrawn": id }), format!("withdrew the invite {id}"))
 }
 
 pub fn join(app: &App, session: &Session<'_>, code: Option<&Secret>) -> Result {
-    let code = code.cloned().map_or_else(|| app.ui.ask(&Prompt::hidden("Invite code"), "the code as an argument"), Ok)?;
+    let code = code
+        .cloned()
+        .map_or_else(|| app.ui.ask(&Prompt::hidden("Invite code"), "the code as an argument"), Ok)?;
     let org = Org::join(session, &InviteCode::parse(&code)?)?;
     announce_joining(app, &org)?;
     app.ui.report(&json!({ "org": org.slug(), "role": org.role()? }), |_| Ok(()))
 }
 
 pub fn announce_joining(app: &App, org: &Org<'_>) -> Result {
-    app.ui.success(format!("joined {} as {}; once an owner or admin has run `lpm env share`, `lpm env pull` gets the values", org.slug(), org.role()?));
+    app.ui.success(format!(
+        "joined {} as {}; once an owner or admin has run `lpm env share`, `lpm env pull` gets the values",
+        org.slug(),
+        org.role()?
+    ));
     Ok(())
 }
 
 fn lifetime(text: &str) -> Result<Duration, &'static str> {
-    let parse = || Duration::try_from(text.parse::<Span>().ok()?.to_duration(SpanRelativeTo::days_are_24_hours()).ok()?).ok();
-    parse().filter(|lifetime| *lifetime <= LONGEST).ok_or("expected a span of at most 90 days, such as 7d or 2h")
+    let parse = || {
+        Duration::try_from(text.parse::<Span>().ok()?.to_duration(SpanRelativeTo::days_are_24_hours()).ok()?)
+            .ok()
+    };
+    parse()
+        .filter(|lifetime| *lifetime <= LONGEST)
+        .ok_or("expected a span of at most 90 days, such as 7d or 2h")
 }

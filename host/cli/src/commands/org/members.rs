@@ -81,29 +81,47 @@ pub fn remove(app: &App, org: &Org<'_>, email: &Email) -> Result {
     if !exposures.is_empty() && !app.ui.is_json() {
         app.ui.note("they could read these secrets, which need changing at their source:");
     }
-    app.ui.verdict(all_rotated, &json!({ "removed": email, "vaults": vaults, "exposed": exposures }), |out| write_exposures(out, &exposures))
+    app.ui.verdict(all_rotated, &json!({ "removed": email, "vaults": vaults, "exposed": exposures }), |out| {
+        write_exposures(out, &exposures)
+    })
 }
 
 pub fn leave(app: &App, org: &Org<'_>) -> Result {
     app.ui.confirm(format!("Leave {}? Coming back takes a new invite", org.slug()))?;
     org.leave()?;
-    app.ui.done(&json!({ "left": org.slug() }), format!("left {}; an owner or admin now has to rotate the keys of its vaults", org.slug()))
+    app.ui.done(
+        &json!({ "left": org.slug() }),
+        format!("left {}; an owner or admin now has to rotate the keys of its vaults", org.slug()),
+    )
 }
 
 fn write_exposures(out: &mut dyn Write, exposures: &BTreeMap<String, Exposure>) -> io::Result<()> {
     for (id, Exposure { name, environments, ci_keys }) in exposures {
         writeln!(out, "{}", printable(name.as_ref().unwrap_or(id)))?;
-        environments.iter().try_for_each(|(environment, names)| writeln!(out, "  {environment}: {}", printable(names.join(", "))))?;
-        ci_keys.iter().try_for_each(|key| writeln!(out, "  reissue the CI key of {}, with `lpm env oidc allow --ci-key`", printable(key)))?;
+        environments.iter().try_for_each(|(environment, names)| {
+            writeln!(out, "  {environment}: {}", printable(names.join(", ")))
+        })?;
+        ci_keys.iter().try_for_each(|key| {
+            writeln!(out, "  reissue the CI key of {}, with `lpm env oidc allow --ci-key`", printable(key))
+        })?;
     }
     Ok(())
 }
 
 /// Inside a project of the org's, lets its fresh clones insist on the change.
 fn record_floor_here(app: &App, org: &Org<'_>) -> Result {
-    let Some(project) = app.project().ok().filter(|project| lpm_sync::vault::Floor::orgs(project).contains(&org.slug())) else { return Ok(()) };
+    let Some(project) =
+        app.project().ok().filter(|project| lpm_sync::vault::Floor::orgs(project).contains(&org.slug()))
+    else {
+        return Ok(());
+    };
     if let Some(id) = project.vault_id()? {
-        target::record_floor(app, &lpm_sync::Remote::new(org.session(), Some(org), app.store.vault(id))?, &project, true);
+        target::record_floor(
+            app,
+            &lpm_sync::Remote::new(org.session(), Some(org), app.store.vault(id))?,
+            &project,
+            true,
+        );
     }
     Ok(())
 }

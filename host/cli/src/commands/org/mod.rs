@@ -69,7 +69,10 @@ impl Command {
         match &self {
             Self::Create { slug } => {
                 Org::create(&session, slug)?;
-                app.ui.done(&json!({ "org": slug, "role": Role::Owner }), format!("founded {slug}; `lpm env share --org {slug}` publishes a vault to it"))
+                app.ui.done(
+                    &json!({ "org": slug, "role": Role::Owner }),
+                    format!("founded {slug}; `lpm env share --org {slug}` publishes a vault to it"),
+                )
             }
             Self::List => list(app, &session),
             Self::Members { slug } => members::list(app, &open(slug)?),
@@ -78,7 +81,9 @@ impl Command {
             Self::Withdraw { slug, invite } => invite::withdraw(app, &open(slug)?, invite),
             Self::Join { code } => invite::join(app, &session, code.as_ref()),
             Self::SetRole { slug, email, role } => members::set_role(app, &open(slug)?, email, *role),
-            Self::Remove { slug, email } if email != session.email() => members::remove(app, &open(slug)?, email),
+            Self::Remove { slug, email } if email != session.email() => {
+                members::remove(app, &open(slug)?, email)
+            }
             Self::Remove { slug, .. } | Self::Leave { slug } => members::leave(app, &open(slug)?),
         }
     }
@@ -87,7 +92,8 @@ impl Command {
 fn list(app: &App, session: &Session<'_>) -> Result {
     let orgs = session.who_am_i()?.organizations;
     if orgs.is_empty() && !app.ui.is_json() {
-        app.ui.note("you are in no org; `lpm org create SLUG` founds one, and `lpm org join` takes an invite");
+        app.ui
+            .note("you are in no org; `lpm org create SLUG` founds one, and `lpm org join` takes an invite");
         return Ok(());
     }
     let mut table = Table::new(["Org", "Your role"]);

@@ -7,6 +7,7 @@ use serde_json::json;
 use super::show;
 use super::target::{Local, Which, discover};
 use crate::app::App;
+use crate::commands::sync;
 use crate::failure::{Failure, Result};
 use crate::plugin_flags::{PluginFlags, ask};
 use crate::ui::{Table, count};
@@ -45,7 +46,9 @@ impl Connect {
                 app.ui.confirm(format!("Replace the connection {}?", show::route(&earlier)))?;
             }
         }
-        session.save(&app.vault_or_new(&local.project)?)?;
+        let vault = app.vault_or_new(&local.project)?;
+        session.save(&vault)?;
+        sync::platforms::connections_changed(app, &vault);
         let message = format!("connected {}, which holds {}", show::route(&session), count(held, "variable"));
         app.ui.done(&show::identity(&session), message)
     }
@@ -94,7 +97,9 @@ impl Disconnect {
     pub fn run(self, app: &App) -> Result {
         let local = Local::load(app)?;
         let connection = local.select(&self.platform, &self.which)?;
-        Connections::update(&app.vault(&local.project)?, |all| all.remove(connection))?;
+        let vault = app.vault(&local.project)?;
+        Connections::update(&vault, |all| all.remove(connection))?;
+        sync::platforms::connections_changed(app, &vault);
         let Connection { platform, label, environment, .. } = connection;
         let message = format!("disconnected {environment} from {connection}; what was pushed is still there");
         app.ui.done(&json!({ "platform": platform, "label": label, "environment": environment }), message)

@@ -11,9 +11,12 @@ mod target;
 use clap::{Args, Subcommand};
 pub use connect::Connect;
 use lpm_platform::{Report, Session};
+use lpm_protocol::wire::PlatformActivity;
+use lpm_vault::Vault;
 pub use status::Status;
 
 use crate::app::App;
+use crate::commands::sync;
 use crate::failure::{Failure, Result};
 
 #[derive(Debug, Subcommand)]
@@ -65,6 +68,10 @@ impl PushTo {
         let platform = self.to.ok_or_else(|| Failure::usage("name a platform with --to"))?;
         self.options.push_to(app, &platform)
     }
+
+    pub fn has_options(&self) -> bool {
+        self.options.are_given()
+    }
 }
 
 // The arguments of `lpm env pull --from PLATFORM`.
@@ -82,6 +89,15 @@ impl PullFrom {
         let platform = self.from.ok_or_else(|| Failure::usage("name a platform with --from"))?;
         self.options.pull_from(app, &platform)
     }
+
+    /// Other than `--env`.
+    pub fn has_options(&self) -> bool {
+        self.options.are_given()
+    }
+
+    pub fn environment(&self) -> Option<&str> {
+        self.options.which.env.as_deref()
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -91,7 +107,13 @@ enum Direction {
 }
 
 /// Every push and pull that was carried out ends here.
-fn finished(app: &App, direction: Direction, session: &Session<'_>, report: &Report) {
+fn finished(
+    app: &App,
+    vault: Option<&Vault<'_>>,
+    direction: Direction,
+    session: &Session<'_>,
+    report: &Report,
+) {
     let connection = session.connection();
     let what = match direction {
         Direction::Push => format!("{} to {connection}", connection.environment),
@@ -113,5 +135,18 @@ fn finished(app: &App, direction: Direction, session: &Session<'_>, report: &Rep
     }
     if let Some(next_step) = report.next_step.as_ref().filter(|_| !app.ui.is_json()) {
         app.ui.note(next_step);
+    }
+    let number = |count: usize| u32::try_from(count).unwrap_or(u32::MAX);
+    let activity = PlatformActivity {
+        platform: connection.platform.clone(),
+        label: connection.label.clone(),
+        env: connection.environment.clone(),
+        added: number(report.counts.added),
+        updated: number(report.counts.updated),
+        removed: number(report.counts.removed),
+        failed: number(report.counts.failed),
+    };
+    if let Some(vault) = vault {
+        sync::platforms::report(app, vault, direction == Direction::Push, activity);
     }
 }

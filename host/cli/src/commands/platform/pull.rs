@@ -19,7 +19,7 @@ pub struct Pull {
 #[derive(Args, Debug)]
 pub struct PullOptions {
     #[command(flatten)]
-    which: Which,
+    pub(super) which: Which,
     /// Show the plan and change nothing
     #[arg(long)]
     dry_run: bool,
@@ -36,6 +36,11 @@ impl Pull {
 }
 
 impl PullOptions {
+    /// Other than `--env`.
+    pub fn are_given(&self) -> bool {
+        self.which.label.is_some() || self.dry_run || self.keys.are_given()
+    }
+
     pub fn pull_from(&self, app: &App, platform: &str) -> Result {
         let (local, filter) = (Local::load(app)?, self.keys.filter()?);
         let session = local.session(platform, &self.which, &self.settings)?;
@@ -53,7 +58,7 @@ impl PullOptions {
                 app.ui.confirm(format!("Replace those values in {}?", connection.environment))?;
             }
             let report = session.pull(&plan, &app.vault_or_new(&local.project)?)?;
-            finished(app, Direction::Pull, &session, &report);
+            finished(app, local.vault.as_ref(), Direction::Pull, &session, &report);
             json["result"] = json!(report);
         }
         app.ui.report(&json, |_| Ok(()))

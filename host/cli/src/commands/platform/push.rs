@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use super::target::{Keys, Local, Which, variables};
 use super::{Direction, finished, show};
 use crate::app::App;
+use crate::commands::ci;
 use crate::failure::{Failure, Result};
 use crate::plugin_flags::PluginFlags;
 use crate::ui::count;
@@ -16,7 +17,7 @@ pub struct Push {
     #[arg(required_unless_present = "all")]
     platform: Option<String>,
     /// Push every connection, or every one that the other arguments leave
-    #[arg(long)]
+    #[arg(long, conflicts_with = "oidc")]
     all: bool,
     #[command(flatten)]
     options: PushOptions,
@@ -32,6 +33,9 @@ pub struct PushOptions {
     /// Also remove keys that lpm wrote or pulled, and that are no longer stored
     #[arg(long, visible_alias = "clean")]
     prune: bool,
+    /// In a CI job: take the values from the sync server, by the job's OIDC token
+    #[arg(long, conflicts_with = "prune")]
+    oidc: bool,
     #[command(flatten)]
     keys: Keys,
     #[command(flatten)]
@@ -48,10 +52,26 @@ impl Push {
 }
 
 impl PushOptions {
+    pub fn are_given(&self) -> bool {
+        self.which.env.is_some()
+            || self.which.label.is_some()
+            || self.dry_run
+            || self.prune
+            || self.oidc
+            || self.keys.are_given()
+    }
+
     pub fn push_to(&self, app: &App, platform: &str) -> Result {
-        let (local, filter) = (Local::load(app)?, self.keys.filter()?);
+        let (local, filter) =
+            (if self.oidc { Local::without_vault(app) } else { Local::load(app) }?, self.keys.filter()?);
         let session = local.session(platform, &self.which, &self.settings)?;
-        let report = self.push(app, &session, variables(&local.stored()?, &session)?, &filter)?;
+        let stored = match self.oidc {
+            true => [ci::pull(app, &local.project, Some(&session.connection().environment))?]
+                .into_iter()
+                .collect(),
+            false => local.stored()?,
+        };
+        let report = self.push(app, &local, &session, variables(&stored, &session)?, &filter)?;
         app.ui.verdict(report.succeeded, &report.json, |_| Ok(()))
     }
 
@@ -68,7 +88,7 @@ impl PushOptions {
         let (mut pushes, mut succeeded) = (Vec::new(), true);
         for connection in connections {
             let pushed = (local.open(connection, &Settings::default()))
-                .and_then(|session| self.push(app, &session, variables(&stored, &session)?, &filter));
+                .and_then(|session| self.push(app, &local, &session, variables(&stored, &session)?, &filter));
             let mut pushed = match pushed {
                 Ok(pushed) => pushed,
                 Err(failure) => {
@@ -88,6 +108,7 @@ impl PushOptions {
     fn push(
         &self,
         app: &App,
+        local: &Local<'_>,
         session: &Session<'_>,
         variables: &Variables,
         filter: &Filter,
@@ -108,7 +129,7 @@ impl PushOptions {
         let progress = app.ui.progress(format!("writing to {}", session.connection()));
         let report = session.apply(&plan)?;
         drop(progress);
-        finished(app, Direction::Push, session, &report);
+        finished(app, local.vault.as_ref(), Direction::Push, session, &report);
         json["result"] = json!(report);
         Ok(Pushed { succeeded: report.failures.is_empty(), json })
     }

@@ -1,15 +1,19 @@
+use std::io::{self, Write};
+
 use clap::Args;
 use lpm_platform::{Action, Drift, Plan};
 use lpm_plugin_api::Settings;
+use lpm_protocol::wire::PlatformStatus;
 use serde_json::json;
 
 use super::push::read;
 use super::show;
 use super::target::{Keys, Local, Which};
 use crate::app::App;
+use crate::commands::sync;
 use crate::failure::{Failure, Result};
 use crate::plugin_flags::PluginFlags;
-use crate::ui::Table;
+use crate::ui::{Table, printable};
 
 #[derive(Args, Debug)]
 pub struct Diff {
@@ -61,13 +65,20 @@ impl Status {
     pub fn run(self, app: &App) -> Result {
         let (local, filter) = (Local::load(app)?, self.keys.filter()?);
         let (connections, stored) = (local.matching(self.platform.as_deref(), &self.which)?, local.stored()?);
+        let mut reported =
+            local.vault.as_ref().map(|vault| sync::platforms::statuses(app, vault)).unwrap_or_default();
+        reported.retain(|status| {
+            self.platform.as_ref().is_none_or(|platform| *platform == status.activity.platform)
+        });
         if connections.is_empty() {
             let hint = "`lpm platform connect NAME` makes one";
             if self.check {
                 return Err(Failure::new("there is no connection to check").hint(hint));
             }
             app.ui.note(format!("there is no connection to show; {hint}"));
-            return app.ui.report(&json!({ "connections": [] }), |_| Ok(()));
+            return app.ui.report(&json!({ "connections": [], "reported": reported }), |out| {
+                write_reported(out, &reported)
+            });
         }
         let mut table = Table::new(["Platform", "Environment", "Status", "Last push"]);
         let (mut rows, mut is_well) = (Vec::new(), true);
@@ -92,8 +103,25 @@ impl Status {
             table.row([connection, &connection.environment, &status, &show::last_push(connection)]);
             rows.push(row);
         }
-        app.ui.verdict(is_well, &json!({ "connections": rows }), |out| table.write(out))
+        app.ui.verdict(is_well, &json!({ "connections": rows, "reported": reported }), |out| {
+            table.write(out).and_then(|()| write_reported(out, &reported))
+        })
     }
+}
+
+/// The last pushes that anybody who shares the vault reported to the sync server.
+fn write_reported(out: &mut dyn Write, reported: &[PlatformStatus]) -> io::Result<()> {
+    reported.iter().try_for_each(|PlatformStatus { last_push_at, email, activity }| {
+        let label = activity.label.as_ref().map(|label| format!(" ({label})")).unwrap_or_default();
+        writeln!(
+            out,
+            "{}",
+            printable(format!(
+                "{email} pushed {} to {}{label} at {last_push_at}",
+                activity.env, activity.platform
+            ))
+        )
+    })
 }
 
 fn describe(plan: &Plan) -> String {

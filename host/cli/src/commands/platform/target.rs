@@ -34,6 +34,10 @@ impl Keys {
     pub fn filter(&self) -> Result<Filter> {
         Ok(Filter::new(&self.only, &self.except)?)
     }
+
+    pub fn are_given(&self) -> bool {
+        !(self.only.is_empty() && self.except.is_empty())
+    }
 }
 
 /// The project's side of a platform command.
@@ -50,6 +54,11 @@ impl<'a> Local<'a> {
         let vault = app.vault_id(&project)?.map(|id| app.store.vault(id));
         let connections = vault.as_ref().map(Connections::load).transpose()?.unwrap_or_default();
         Ok(Self { app, project, vault, connections })
+    }
+
+    /// For a CI job, which has no vault and no stored connection.
+    pub fn without_vault(app: &'a App) -> Result<Self> {
+        Ok(Self { app, project: app.project()?, vault: None, connections: Connections::default() })
     }
 
     pub fn matching(&self, platform: Option<&str>, which: &Which) -> Result<Vec<&Connection>> {

@@ -84,7 +84,10 @@ impl Unshare {
             app.ui.confirm(format!("Take this vault away from {whose} on the server?"))?;
             remote.withdraw()?;
             remote.erase_floor(project)?;
-            app.ui.done(&json!({ "status": "unshared", "org": remote.slug() }), format!("withdrew the vault from {whose}; whoever pulled it still has what they pulled"))
+            app.ui.done(
+                &json!({ "status": "unshared", "org": remote.slug() }),
+                format!("withdrew the vault from {whose}; whoever pulled it still has what they pulled"),
+            )
         })
     }
 }
@@ -93,8 +96,17 @@ impl GrantAccess {
     pub fn run(self, app: &App) -> Result {
         let project = app.project()?;
         let stored = app.stored(&project)?;
-        let names = self.env.iter().map(|name| project.existing_environment(Some(name), &stored)).collect::<Result<BTreeSet<_>, _>>()?;
-        change(app, &self.whose, &self.email, &Grant { environments: (!self.all).then_some(names), read_only: self.read_only })
+        let names = self
+            .env
+            .iter()
+            .map(|name| project.existing_environment(Some(name), &stored))
+            .collect::<Result<BTreeSet<_>, _>>()?;
+        change(
+            app,
+            &self.whose,
+            &self.email,
+            &Grant { environments: (!self.all).then_some(names), read_only: self.read_only },
+        )
     }
 }
 
@@ -133,7 +145,8 @@ impl Show {
 }
 
 pub fn describe_grant(grant: &Grant, role: Role) -> String {
-    let environments = grant.environments.as_ref().map_or("all".to_owned(), |names| some_of(&Vec::from_iter(names)));
+    let environments =
+        grant.environments.as_ref().map_or("all".to_owned(), |names| some_of(&Vec::from_iter(names)));
     if grant.read_only || !role.writes() { format!("{environments} (read-only)") } else { environments }
 }
 

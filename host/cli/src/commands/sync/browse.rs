@@ -57,11 +57,20 @@ impl ListRemote {
         let mut rows = Vec::new();
         for it in session.vaults(org.as_ref())? {
             let is_here = vault.as_ref().is_some_and(|vault| vault.id().as_str() == it.vault_id);
-            table.row([if is_here { &"*" } else { &"" }, &it.name.as_deref().unwrap_or("-"), &it.vault_id, &it.version, &it.updated_at]);
+            table.row([
+                if is_here { &"*" } else { &"" },
+                &it.name.as_deref().unwrap_or("-"),
+                &it.vault_id,
+                &it.version,
+                &it.updated_at,
+            ]);
             rows.push(json!({ "vault_id": it.vault_id, "name": it.name, "version": it.version, "updated_at": it.updated_at, "org": org }));
         }
         if rows.is_empty() && !app.ui.is_json() {
-            app.ui.note(format!("there are no vaults; `lpm env {}` sends one", if org.is_some() { "share" } else { "push" }));
+            app.ui.note(format!(
+                "there are no vaults; `lpm env {}` sends one",
+                if org.is_some() { "share" } else { "push" }
+            ));
             return Ok(());
         }
         app.ui.report(&json!({ "count": rows.len(), "vaults": rows, "org": org }), |out| table.write(out))
@@ -76,11 +85,20 @@ impl Log {
 
         let mut table = Table::new(["When", "Action", "Who", "From", "Details"]);
         let row = |entry: &AuditEntry| {
-            table.row([&entry.created_at, &entry.action, &entry.actor, &entry.address, &details(&entry.metadata)]);
+            table.row([
+                &entry.created_at,
+                &entry.action,
+                &entry.actor,
+                &entry.address,
+                &details(&entry.metadata),
+            ]);
             json!({ "id": entry.id, "action": entry.action, "created_at": entry.created_at, "actor": entry.actor, "address": entry.address, "metadata": entry.metadata })
         };
         let entries: Vec<_> = page.entries.iter().map(row).collect();
-        app.ui.report(&json!({ "count": entries.len(), "entries": entries, "nextCursor": page.next_cursor }), |out| table.write(out))?;
+        app.ui.report(
+            &json!({ "count": entries.len(), "entries": entries, "nextCursor": page.next_cursor }),
+            |out| table.write(out),
+        )?;
         if let Some(cursor) = page.next_cursor.filter(|_| !app.ui.is_json()) {
             app.ui.note(format!("--cursor {cursor} shows earlier entries"));
         }
@@ -96,18 +114,35 @@ pub fn diff(app: &App, whose: &Whose, environment: Option<&str>) -> Result {
         if theirs.get(&name).is_none() {
             project.existing_environment(environment, &stored)?;
         }
-        show_diff(app, &format!("{name} (local)"), &format!("{name} (cloud)"), &Diff::between(stored.variables(&name), theirs.variables(&name)))
+        show_diff(
+            app,
+            &format!("{name} (local)"),
+            &format!("{name} (cloud)"),
+            &Diff::between(stored.variables(&name), theirs.variables(&name)),
+        )
     })
 }
 
 fn details(metadata: &Value) -> String {
-    let shown = metadata.as_object().into_iter().flatten().filter(|(_, value)| !matches!(value, Value::Null | Value::Bool(false) | Value::Object(_)));
-    shown.map(|(name, value)| format!("{name} {}", value.as_str().map_or_else(|| value.to_string(), str::to_owned))).collect::<Vec<_>>().join(", ")
+    let shown = metadata
+        .as_object()
+        .into_iter()
+        .flatten()
+        .filter(|(_, value)| !matches!(value, Value::Null | Value::Bool(false) | Value::Object(_)));
+    shown
+        .map(|(name, value)| {
+            format!("{name} {}", value.as_str().map_or_else(|| value.to_string(), str::to_owned))
+        })
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 fn moment(text: &str) -> Result<Time, &'static str> {
-    let in_utc = || text.parse::<DateTime>().ok()?.to_zoned(TimeZone::UTC).ok();
-    let ago = || Timestamp::now().to_zoned(TimeZone::UTC).checked_sub(text.parse::<Span>().ok()?).ok();
+    let in_utc = || text.parse::<DateTime>().ok()?.to_zoned_datetime(TimeZone::UTC).ok();
+    let ago =
+        || Timestamp::now().to_zoned_datetime(TimeZone::UTC).checked_sub(text.parse::<Span>().ok()?).ok();
     let moment = text.parse().ok().or_else(|| Some(in_utc().or_else(ago)?.timestamp()));
-    moment.map(Time).ok_or("expected a date such as 2026-03-01, a time such as 2026-03-01T12:00Z, or a span such as 7d")
+    moment
+        .map(Time)
+        .ok_or("expected a date such as 2026-03-01, a time such as 2026-03-01T12:00Z, or a span such as 7d")
 }

@@ -12,7 +12,9 @@ use crate::commands::account::session_at;
 /// Carries the connections between this account's machines.
 pub fn sync(app: &App, remote: &Remote<'_>, server_version: Option<u32>) {
     match remote.sync_connections(server_version) {
-        Ok(true) => app.ui.note("took over platform connections from another machine of yours; `lpm platform list` shows them"),
+        Ok(true) => app.ui.note(
+            "took over platform connections from another machine of yours; `lpm platform list` shows them",
+        ),
         Ok(false) => {}
         Err(error) => app.ui.warn(format!("platform connections were not synced: {error}")),
     }
@@ -33,7 +35,11 @@ pub fn statuses(app: &App, vault: &Vault<'_>) -> Vec<PlatformStatus> {
 }
 
 /// Does nothing for a vault that this machine has never synced, or when signed out.
-fn if_synced<T>(app: &App, vault: &Vault<'_>, work: impl FnOnce(&Remote<'_>) -> lpm_sync::Result<T>) -> Option<T> {
+fn if_synced<T>(
+    app: &App,
+    vault: &Vault<'_>,
+    work: impl FnOnce(&Remote<'_>) -> lpm_sync::Result<T>,
+) -> Option<T> {
     let attempt = || {
         let Some(last) = LastRemote::of(vault)? else { return Ok(None) };
         let session = session_at(app, Some(&last.server))?;

@@ -51,12 +51,19 @@ pub fn sharing_key(app: &App) -> Result {
             "this replaces the key that org vaults are wrapped for. Where you are not an owner or admin, you cannot pull, \
              and nobody can write, until one of them runs `lpm env share` for each vault",
         );
-        if app.ui.ask(&Prompt { hidden: false, ..Prompt::hidden("Type ROTATE to go on") }, "a terminal")?.expose() != "ROTATE" {
+        if app
+            .ui
+            .ask(&Prompt { hidden: false, ..Prompt::hidden("Type ROTATE to go on") }, "a terminal")?
+            .expose()
+            != "ROTATE"
+        {
             return Err(Failure::new("cancelled; nothing was changed").code("cancelled"));
         }
         json!(session.upload_new_sharing_key(&step_up::prove(app, &session, Scope::RotateKey)?)?)
     };
-    let rotated = session.finish_sharing_key_rotation().map_err(|error| Failure::from(error).hint("run this command again to finish"))?;
+    let rotated = session
+        .finish_sharing_key_rotation()
+        .map_err(|error| Failure::from(error).hint("run this command again to finish"))?;
     app.ui.success(format!("your sharing key's fingerprint is now {}", session.sharing_key()?.fingerprint()));
     let is_settled = rotated.iter().all(Rotated::is_settled);
     report["vaults"] = report_rotations(app, rotated)?.1;
@@ -68,7 +75,10 @@ pub fn report_rotations(app: &App, rotated: Vec<Rotated>) -> Result<(bool, Value
     let (mut all_rotated, mut rows) = (true, Vec::new());
     for Rotated { vault, outcome } in rotated {
         let name = vault.name.as_deref().unwrap_or(&vault.vault_id);
-        let error = outcome.err().map(|error| Failure::new(format!("{name} was not rotated: {error}")).tell(&app.ui)).transpose()?;
+        let error = outcome
+            .err()
+            .map(|error| Failure::new(format!("{name} was not rotated: {error}")).tell(&app.ui))
+            .transpose()?;
         if error.is_none() {
             app.ui.success(format!("rotated the keys of {name}"));
         }

@@ -36,7 +36,12 @@ impl Whose {
         self.org.is_some() || self.personal
     }
 
-    pub fn with_remote<T>(&self, app: &App, intent: Intent, work: impl FnOnce(&Remote<'_>, &Project) -> Result<T>) -> Result<T> {
+    pub fn with_remote<T>(
+        &self,
+        app: &App,
+        intent: Intent,
+        work: impl FnOnce(&Remote<'_>, &Project) -> Result<T>,
+    ) -> Result<T> {
         let project = app.project()?;
         let id = app.vault_id(&project)?.ok_or_else(|| {
             Failure::no_project().hint("to use one that is on the server, put its id from `lpm env list-remote` in lpm.json as \"vault\"")
@@ -50,7 +55,9 @@ impl Whose {
         let slug = match last {
             _ if self.is_given() => self.org.clone(),
             Some(last) => last.org,
-            None if matches!(intent, Intent::Pull | Intent::AcceptRollback) => org_of_a_clone(&project, &vault)?,
+            None if matches!(intent, Intent::Pull | Intent::AcceptRollback) => {
+                org_of_a_clone(&project, &vault)?
+            }
             None => None,
         };
         let open = |slug: Slug| -> Result<Org<'_>> {
@@ -67,9 +74,19 @@ impl Whose {
     }
 
     /// For the verbs that make sense only for an org's vault.
-    pub fn with_org<T>(&self, app: &App, work: impl FnOnce(&Remote<'_>, &Org<'_>, &Project) -> Result<T>) -> Result<T> {
+    pub fn with_org<T>(
+        &self,
+        app: &App,
+        work: impl FnOnce(&Remote<'_>, &Org<'_>, &Project) -> Result<T>,
+    ) -> Result<T> {
         self.with_remote(app, Intent::Usual, |remote, project| {
-            work(remote, remote.org().ok_or_else(|| Failure::usage("this is for a vault of an org's").hint("--org SLUG names it"))?, project)
+            work(
+                remote,
+                remote.org().ok_or_else(|| {
+                    Failure::usage("this is for a vault of an org's").hint("--org SLUG names it")
+                })?,
+                project,
+            )
         })
     }
 }

@@ -72,20 +72,31 @@ impl Push {
     pub fn run(self, app: &App) -> Result {
         match (self.platform.to.is_some(), self.whose.is_given()) {
             (true, false) => return self.platform.run(app),
-            (true, true) => return Err(Failure::usage("--to pushes this machine's values, so it takes neither --org nor --personal")),
+            (true, true) => {
+                return Err(Failure::usage(
+                    "--to pushes this machine's values, so it takes neither --org nor --personal",
+                ));
+            }
             (false, _) if self.platform.has_options() => {
-                return Err(Failure::usage("those options go with --to PLATFORM; a push to the sync server sends every environment"));
+                return Err(Failure::usage(
+                    "those options go with --to PLATFORM; a push to the sync server sends every environment",
+                ));
             }
             (false, _) => {}
         }
-        self.whose.with_remote(app, if self.force { Intent::Restore } else { Intent::Usual }, |remote, project| {
-            let metadata = metadata(app, project);
-            let progress = app.ui.progress("pushing");
-            let pushed = if self.force { remote.push_by_force(&metadata) } else { remote.push(&metadata) }?;
-            drop(progress);
-            platforms::sync(app, remote, pushed.connections_version);
-            app.ui.report(&finish_push(app, remote, project, &pushed), |_| Ok(()))
-        })
+        self.whose.with_remote(
+            app,
+            if self.force { Intent::Restore } else { Intent::Usual },
+            |remote, project| {
+                let metadata = metadata(app, project);
+                let progress = app.ui.progress("pushing");
+                let pushed =
+                    if self.force { remote.push_by_force(&metadata) } else { remote.push(&metadata) }?;
+                drop(progress);
+                platforms::sync(app, remote, pushed.connections_version);
+                app.ui.report(&finish_push(app, remote, project, &pushed), |_| Ok(()))
+            },
+        )
     }
 }
 
@@ -94,30 +105,44 @@ impl Pull {
         let is_for_sync = self.whose.is_given() || self.settle.side().is_some();
         match (self.platform.from.is_some(), self.job.oidc) {
             (true, false) if !is_for_sync => return self.platform.run(app),
-            (false, true) if !is_for_sync && !self.platform.has_options() => return self.job.run(app, self.platform.environment()),
-            (false, false) if !self.platform.has_options() && self.platform.environment().is_none() => {}
-            _ => return Err(Failure::usage("a pull is from the sync server, which brings every environment, or --from a platform, or by --oidc; the options of these do not mix")),
-        }
-        self.whose.with_remote(app, if self.accept_rollback { Intent::AcceptRollback } else { Intent::Pull }, |remote, project| {
-            let progress = app.ui.progress("pulling");
-            let mut incoming = match (self.migrate_legacy, self.accept_rollback) {
-                (true, _) => remote.incoming_or_legacy(upstream_wrapping_key(app)?),
-                (_, true) => remote.incoming_accepting_rollback(),
-                _ => remote.incoming(),
-            }?;
-            drop(progress);
-            let (metadata, _) = Metadata::of(project);
-            let pulled = self.settle.merge(app, &mut incoming, &metadata)?;
-            let report = finish_pull(app, remote, &pulled);
-            match incoming.replace_legacy(&metadata) {
-                Some(Ok(pushed)) => app.ui.success(format!("republished it in today's format, as version {}", pushed.version)),
-                Some(Err(error)) => app.ui.warn(format!("it was not republished, and the next --migrate-legacy tries again: {error}")),
-                None => {}
+            (false, true) if !is_for_sync && !self.platform.has_options() => {
+                return self.job.run(app, self.platform.environment());
             }
-            record_floor(app, remote, project, self.accept_rollback);
-            platforms::sync(app, remote, pulled.connections_version);
-            app.ui.report(&report, |_| Ok(()))
-        })
+            (false, false) if !self.platform.has_options() && self.platform.environment().is_none() => {}
+            _ => {
+                return Err(Failure::usage(
+                    "a pull is from the sync server, which brings every environment, or --from a platform, or by --oidc; the options of these do not mix",
+                ));
+            }
+        }
+        self.whose.with_remote(
+            app,
+            if self.accept_rollback { Intent::AcceptRollback } else { Intent::Pull },
+            |remote, project| {
+                let progress = app.ui.progress("pulling");
+                let mut incoming = match (self.migrate_legacy, self.accept_rollback) {
+                    (true, _) => remote.incoming_or_legacy(upstream_wrapping_key(app)?),
+                    (_, true) => remote.incoming_accepting_rollback(),
+                    _ => remote.incoming(),
+                }?;
+                drop(progress);
+                let (metadata, _) = Metadata::of(project);
+                let pulled = self.settle.merge(app, &mut incoming, &metadata)?;
+                let report = finish_pull(app, remote, &pulled);
+                match incoming.replace_legacy(&metadata) {
+                    Some(Ok(pushed)) => app
+                        .ui
+                        .success(format!("republished it in today's format, as version {}", pushed.version)),
+                    Some(Err(error)) => app.ui.warn(format!(
+                        "it was not republished, and the next --migrate-legacy tries again: {error}"
+                    )),
+                    None => {}
+                }
+                record_floor(app, remote, project, self.accept_rollback);
+                platforms::sync(app, remote, pulled.connections_version);
+                app.ui.report(&report, |_| Ok(()))
+            },
+        )
     }
 }
 
@@ -129,10 +154,17 @@ impl Exchange {
                 attempt += 1;
                 match remote.incoming() {
                     Err(Error::NotPublished { .. }) => {}
-                    incoming => pulled = finish_pull(app, remote, &self.settle.merge(app, &mut incoming?, &metadata)?),
+                    incoming => {
+                        pulled = finish_pull(app, remote, &self.settle.merge(app, &mut incoming?, &metadata)?)
+                    }
                 }
                 match remote.push(&metadata) {
-                    Err(error) if attempt < ATTEMPTS && (matches!(error, Error::Behind { .. }) || error.is(code::VAULT_CONFLICT)) => back_off(attempt),
+                    Err(error)
+                        if attempt < ATTEMPTS
+                            && (matches!(error, Error::Behind { .. }) || error.is(code::VAULT_CONFLICT)) =>
+                    {
+                        back_off(attempt)
+                    }
                     pushed => break pushed?,
                 }
             };
@@ -169,7 +201,10 @@ impl Settle {
 }
 
 fn ask(app: &App, conflict: &Conflict) -> Result<Side> {
-    let prompt = Prompt { hidden: false, ..Prompt::hidden(format!("Conflict in {conflict}. Keep [o]urs, take [t]heirs, or [q]uit")) };
+    let prompt = Prompt {
+        hidden: false,
+        ..Prompt::hidden(format!("Conflict in {conflict}. Keep [o]urs, take [t]heirs, or [q]uit"))
+    };
     loop {
         match app.ui.ask(&prompt, "--ours or --theirs")?.expose().trim() {
             "o" | "ours" => return Ok(Side::Ours),
@@ -193,7 +228,11 @@ pub fn finish_push(app: &App, remote: &Remote<'_>, project: &Project, pushed: &P
     record_floor(app, remote, project, pushed.sent);
     let (whose, version) = (describe(remote), pushed.version);
     app.ui.success(match pushed.sent {
-        true => format!("pushed version {version} to {whose}{}{}", changes(pushed.tally), if pushed.rotated { ", under new keys" } else { "" }),
+        true => format!(
+            "pushed version {version} to {whose}{}{}",
+            changes(pushed.tally),
+            if pushed.rotated { ", under new keys" } else { "" }
+        ),
         false => format!("nothing to push; {whose} has version {version}"),
     });
     json!({ "status": if pushed.sent { "synced" } else { "unchanged" }, "version": version, "org": remote.slug(), "changes": pushed.tally })
@@ -202,12 +241,18 @@ pub fn finish_push(app: &App, remote: &Remote<'_>, project: &Project, pushed: &P
 fn finish_pull(app: &App, remote: &Remote<'_>, pulled: &Pulled) -> Value {
     let Pulled { version, count: total, tally, environments, .. } = pulled;
     let held = format!("{} in {}", count(*total, "secret"), count(environments.len(), "environment"));
-    app.ui.success(format!("pulled version {version} from {}, with {held}{}", describe(remote), changes(*tally)));
+    app.ui.success(format!(
+        "pulled version {version} from {}, with {held}{}",
+        describe(remote),
+        changes(*tally)
+    ));
     json!({ "status": "pulled", "version": version, "count": total, "org": remote.slug(), "changes": tally })
 }
 
 fn changes(Tally { added, changed, removed }: Tally) -> String {
-    let parts = [(added, "added"), (changed, "changed"), (removed, "removed")].into_iter().filter(|(number, _)| *number > 0);
+    let parts = [(added, "added"), (changed, "changed"), (removed, "removed")]
+        .into_iter()
+        .filter(|(number, _)| *number > 0);
     let parts: Vec<_> = parts.map(|(number, what)| format!("{number} {what}")).collect();
     if parts.is_empty() { String::new() } else { format!(": {}", parts.join(", ")) }
 }
@@ -215,7 +260,9 @@ fn changes(Tally { added, changed, removed }: Tally) -> String {
 /// Random, so that machines that collided once do not collide again.
 fn back_off(attempt: u32) {
     let [jitter] = lpm_crypto::random();
-    std::thread::sleep(std::time::Duration::from_micros(u64::from(jitter) * 200 * u64::from(attempt.min(20))));
+    std::thread::sleep(std::time::Duration::from_micros(
+        u64::from(jitter) * 200 * u64::from(attempt.min(20)),
+    ));
 }
 
 /// The wrapping key that upstream lpm keeps in the keyring, or else in a file.
