@@ -80,6 +80,11 @@ impl Reply {
         Self::new(status, body.to_string()).header("content-type", "application/json")
     }
 
+    /// Null if the body is not JSON.
+    pub fn value(&self) -> Value {
+        serde_json::from_slice(&self.body).unwrap_or_default()
+    }
+
     pub fn cut() -> Self {
         Self::default()
     }

@@ -7,9 +7,11 @@ mod command;
 pub mod guests;
 pub mod http;
 mod keyring;
+pub mod postgres;
 mod process;
 mod pty;
 mod sandbox;
+mod server;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -19,6 +21,7 @@ pub use keyring::Keyring;
 pub use process::Process;
 pub use pty::Pty;
 pub use sandbox::Sandbox;
+pub use server::SyncServer;
 
 /// Long enough for a busy machine. It is only ever waited out by a test that fails.
 pub const DEADLINE: Duration = Duration::from_secs(90);
