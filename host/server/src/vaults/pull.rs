@@ -53,6 +53,7 @@ pub async fn pull(app: &App, caller: &Caller, target: &Target, query: &PullQuery
 }
 
 pub async fn revisions(app: &App, target: &Target) -> Result<Revisions> {
+    target.require_published(app).await?;
     let rows = select!(
         "SELECT version, created_at, author FROM revisions WHERE place = $1 ORDER BY version DESC",
         key(&target.place)
