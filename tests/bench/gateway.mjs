@@ -1,6 +1,6 @@
 // Measures a gateway in a scratch home, and prints the figures as JSON. Linux only.
 //
-//     node tests/gateway/measure.mjs target/release/lpm
+//     node tests/bench/gateway.mjs target/release/lpm
 
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
