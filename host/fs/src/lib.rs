@@ -4,12 +4,14 @@
 //! ours, and a write either happens whole or not at all. On Windows the modes are left to the
 //! access list that the user's profile folder passes down.
 
+mod append;
 mod error;
 mod lock;
 mod os;
 mod read;
 mod write;
 
+pub use append::Appender;
 pub use error::{Error, Problem, Result};
 pub use lock::Lock;
 pub use read::{list, read, read_at_most, read_owner_only, refuse_link};

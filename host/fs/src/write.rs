@@ -95,7 +95,7 @@ fn refuse_all_but_a_file(path: &Path) -> std::result::Result<(), Problem> {
     }
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 

@@ -1,16 +1,21 @@
+use std::collections::BTreeMap;
 use std::ops::Deref;
 
 use lpm_dotenv::MAX_VALUE_BYTES;
 use lpm_plugin_api::{Secret, Variables};
 
+use crate::history::{Action, Change, Record, Scope, Values};
 use crate::{Environments, Error, Result, check_environment_name, check_variable_name};
 
 /// A vault's content while it is being changed. Every change is checked on the way in.
 #[derive(Debug)]
 pub struct Draft {
     environments: Environments,
-    changed: bool,
     how: String,
+    /// What each name that was touched held at the start, by environment and name.
+    displaced: BTreeMap<(String, String), Option<Secret>>,
+    /// Whether each environment that was made or removed was there at the start.
+    existed: BTreeMap<String, bool>,
 }
 
 /// What to do with a name that is already stored.
@@ -32,11 +37,27 @@ pub struct Merged {
 
 impl Draft {
     pub(crate) fn new(environments: Environments) -> Self {
-        Self { environments, changed: false, how: "change".into() }
+        Self { environments, how: "change".into(), displaced: BTreeMap::new(), existed: BTreeMap::new() }
     }
 
-    pub(crate) fn is_changed(&self) -> bool {
-        self.changed
+    /// The new content, and how it differs from the old, if it does.
+    pub(crate) fn finish(self) -> (Environments, Option<Record>) {
+        let Self { environments, how, displaced, existed } = self;
+        let mut record = Record { how, ..Record::default() };
+        for ((environment, name), before) in displaced {
+            let after = environments.value(&environment, &name).cloned();
+            if let Some(action) = Action::between(before.as_ref(), after.as_ref()) {
+                record.changes.push(Change { environment, name, action, values: Some(Values { before, after }) });
+            }
+        }
+        for (environment, existed) in existed {
+            match (existed, environments.get(&environment)) {
+                (false, Some(_)) => record.created.push(environment),
+                (true, None) => record.dropped.push(environment),
+                _ => {}
+            }
+        }
+        (environments, Some(record).filter(|record| Scope::default().meets(record)))
     }
 
     /// Says how the change came about, in a word or two for the history, such as `pull`.
@@ -55,8 +76,8 @@ impl Draft {
         }
         self.create_environment(environment)?;
         if let Some(variables) = self.environments.0.get_mut(environment) {
-            variables.insert(name.to_owned(), value.clone());
-            self.changed = true;
+            let old = variables.insert(name.to_owned(), value.clone());
+            self.displace(environment, name.to_owned(), old);
         }
         Ok(())
     }
@@ -64,8 +85,7 @@ impl Draft {
     /// Whether there was such a value.
     pub fn remove(&mut self, environment: &str, name: &str) -> bool {
         let removed = self.environments.0.get_mut(environment).and_then(|variables| variables.remove(name));
-        self.changed |= removed.is_some();
-        removed.is_some()
+        removed.map(|old| self.displace(environment, name.to_owned(), Some(old))).is_some()
     }
 
     pub fn merge(
@@ -105,15 +125,21 @@ impl Draft {
         }
         check_environment_name(environment)?;
         self.environments.0.insert(environment.to_owned(), Variables::new());
-        self.changed = true;
+        self.existed.entry(environment.to_owned()).or_insert(false);
         Ok(true)
     }
 
     /// Removes an environment with all its values, and says how many there were.
     pub fn drop_environment(&mut self, environment: &str) -> Option<usize> {
         let dropped = self.environments.0.remove(environment)?;
-        self.changed = true;
-        Some(dropped.len())
+        self.existed.entry(environment.to_owned()).or_insert(true);
+        let count = dropped.len();
+        dropped.into_iter().for_each(|(name, old)| self.displace(environment, name, Some(old)));
+        Some(count)
+    }
+
+    fn displace(&mut self, environment: &str, name: String, old: Option<Secret>) {
+        self.displaced.entry((environment.to_owned(), name)).or_insert(old);
     }
 }
 

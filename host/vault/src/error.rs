@@ -52,6 +52,13 @@ pub enum Error {
     #[error("storage \"{0}\" did not give back what was written to it, so the vault stays where it was")]
     CopyDiffers(String),
 
+    #[error("no change to this vault has been recorded")]
+    NothingToUndo,
+    #[error("the history has no change {number}; it reaches from {earliest} to {latest}")]
+    NotInHistory { number: u64, earliest: u64, latest: u64 },
+    #[error("{0} was changed meanwhile, so nothing was done")]
+    ChangedMeanwhile(String),
+
     #[error("the data key is out of reach:{}", lines(.0))]
     Locked(Vec<FactorFailure>),
     #[error(

@@ -86,6 +86,11 @@ pub(super) fn open(key: &DataKey, id: &VaultId, line: &[u8]) -> Result<Opened> {
     Ok(Opened { environments, plaintext_bytes: plaintext.expose().len(), old_format })
 }
 
+/// What tells one sealed vault from every other: its nonce.
+pub(super) fn mark(line: &[u8]) -> String {
+    line.iter().take_while(|byte| **byte != b':').take(32).copied().map(char::from).collect()
+}
+
 fn split(line: &[u8]) -> Option<Detached> {
     let mut parts =
         line.trim_ascii().splitn(3, |byte| *byte == b':').map(|part| BASE64_STANDARD.decode(part).ok());

@@ -7,7 +7,9 @@ use lpm_plugin_api::Settings;
 use lpm_plugin_api::storage::{Storage, Stored};
 use serde::{Deserialize, Serialize};
 
+use super::journal::Journal;
 use super::{Bound, Vault, format};
+use crate::history::Record;
 use crate::{Error, OnExisting, Result, VaultId};
 
 pub const FILE: &str = "file";
@@ -85,7 +87,11 @@ impl Vault<'_> {
             return Err(Error::CopyDiffers(destination.location.backend));
         }
 
+        // The copy is sealed anew, which the history would otherwise take for somebody else's write.
+        let record = Record { how: "storage move".into(), ..Record::default() };
+        let announced = Journal::of(self)?.announce(record, Some(&original.sealed), &copy)?;
         self.record(&destination.location)?;
+        announced.confirm();
         // Other settings can name the same place, and another machine may have written meanwhile.
         // Either way the source no longer holds the original, and must not be removed.
         let left_behind = match source.read() {

@@ -1,9 +1,13 @@
 //! What lpm's home folder holds: the data key, the vaults and sealed state.
 
+mod allowance;
+mod exposure;
 mod format;
+mod journal;
 mod keys;
 mod location;
 mod notice;
+mod overrides;
 mod plugins;
 mod state;
 mod stored_name;
@@ -14,6 +18,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::rc::{Rc, Weak};
 
+pub use allowance::Allowance;
 pub use keys::{KEY_FILE, KEYRING, Proof, SlotInfo};
 pub use location::{FILE, KEYCHAIN, Location, Moved};
 use lpm_crypto::DataKey;
@@ -47,6 +52,7 @@ pub struct Store {
     plugins: Rc<dyn Plugins>,
     preferences: Preferences,
     notify: Box<dyn Fn(Notice)>,
+    agent: Box<dyn Fn() -> Option<DataKey>>,
     key: OnceCell<DataKey>,
     lock: RefCell<Weak<lpm_fs::Lock>>,
 }
@@ -70,9 +76,16 @@ impl Store {
             plugins,
             preferences,
             notify: Box::new(notify),
+            agent: Box::new(|| None),
             key: OnceCell::new(),
             lock: RefCell::default(),
         }
+    }
+
+    /// Has `agent` asked for the data key before any factor but the key file.
+    #[must_use]
+    pub fn with_agent(self, agent: impl Fn() -> Option<DataKey> + 'static) -> Self {
+        Self { agent: Box::new(agent), ..self }
     }
 
     pub fn home(&self) -> &Path {

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use lpm_crypto::{Binding, DataKey, Key, purpose};
+use lpm_crypto::{Binding, Key, purpose};
 use lpm_plugin_api::SecretBytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -39,7 +39,7 @@ impl<'a> State<'a> {
             Some([_, ..]) => return Err(damaged("a later lpm wrote it")),
             _ => return Err(damaged("it is not a state file")),
         };
-        let json = (state_key(self.store.key()?).open(&binding(name), sealed))
+        let json = (self.key()?.open(&binding(name), sealed))
             .map_err(|_| damaged("it is damaged, or was sealed under another data key"))?;
         serde_json::from_slice(json.expose())
             .map_err(|_| damaged("its content is of a kind that this lpm does not know"))
@@ -48,12 +48,8 @@ impl<'a> State<'a> {
     pub fn write<T: Serialize + ?Sized>(&self, name: &str, document: &T) -> Result<()> {
         let _guard = self.store.lock()?;
         let json = SecretBytes::from(serde_json::to_vec(document).expect("state has only text as map keys"));
-        let sealed = state_key(self.store.key()?).seal(&binding(name), json.expose());
-        let mut folder = self.path("");
-        for part in name.split('/') {
-            lpm_fs::create_folder(folder.components().as_path())?;
-            folder.push(part);
-        }
+        let sealed = self.key()?.seal(&binding(name), json.expose());
+        self.create_folders(name)?;
         Ok(lpm_fs::write_exclusive(&self.path(name), &[MAGIC, &[VERSION], &sealed].concat())?)
     }
 
@@ -87,10 +83,20 @@ impl<'a> State<'a> {
     pub(super) fn path(&self, name: &str) -> PathBuf {
         self.store.home.join(STATE_FOLDER).join(name)
     }
-}
 
-fn state_key(key: &DataKey) -> Key<purpose::State> {
-    key.derive(&Binding::new("lpm/state-key/v1"))
+    /// Makes the folders above `name`, refusing a link in place of any.
+    pub(super) fn create_folders(&self, name: &str) -> Result<()> {
+        let mut folder = self.path("");
+        for part in name.split('/') {
+            lpm_fs::create_folder(folder.components().as_path())?;
+            folder.push(part);
+        }
+        Ok(())
+    }
+
+    pub(super) fn key(&self) -> Result<Key<purpose::State>> {
+        Ok(self.store.key()?.derive(&Binding::new("lpm/state-key/v1")))
+    }
 }
 
 fn binding(name: &str) -> Binding {

@@ -3,8 +3,10 @@ use lpm_plugin_api::Error as PluginError;
 use lpm_plugin_api::storage::Stored;
 
 use super::format::{self, Opened};
+use super::journal::Journal;
 use super::location::Backend;
 use super::{BACKUP_FOLDER, KEYCHAIN, Notice, Store, VAULTS_FOLDER};
+use crate::history::Record;
 use crate::{Draft, Environments, Error, MAX_VAULT_BYTES, Result, VaultId};
 
 /// How often a write starts again because another machine wrote to a shared backend first.
@@ -54,7 +56,7 @@ impl<'a> Vault<'a> {
     }
 
     /// Changes the vault under the lock, creating it if need be. By the time this returns, the
-    /// change is durable; if `change` fails, nothing is written.
+    /// change is durable and in the history; if `change` fails, nothing is written.
     ///
     /// `change` runs again, on the newer content, when another machine wrote in between.
     pub fn update<T, E: From<Error>>(
@@ -71,13 +73,14 @@ impl<'a> Vault<'a> {
 
             let mut draft = Draft::new(before.environments);
             let outcome = change(&mut draft)?;
-            if !draft.is_changed() && conversion.is_none() {
+            let (after, record) = draft.finish();
+            if record.is_none() && conversion.is_none() {
                 return Ok(outcome);
             }
 
             // A vault that is past a limit already may still shrink.
-            let plaintext = format::encode(&draft);
-            if draft.count() > MAX_VALUES.max(values_before)
+            let plaintext = format::encode(&after);
+            if after.count() > MAX_VALUES.max(values_before)
                 || plaintext.expose().len() > MAX_VAULT_BYTES.max(bytes_before)
             {
                 return Err(Error::VaultTooLarge.into());
@@ -86,10 +89,14 @@ impl<'a> Vault<'a> {
             if stored.is_none() {
                 self.begin_incarnation()?;
             }
+            let record = record.unwrap_or_else(|| Record { how: "conversion".into(), ..Record::default() });
+            let replaced = stored.as_ref().map(|stored| &stored.sealed[..]);
+            let announced = Journal::of(self)?.announce(record, replaced, &sealed)?;
             match backend.write(&sealed, stored.as_ref()) {
                 Err(Error::Storage { error: PluginError::Conflict, .. }) if attempts_left > 0 => continue,
                 written => written?,
             }
+            announced.confirm();
             self.remember(&backend)?;
             conversion.into_iter().for_each(&self.store.notify);
             return Ok(outcome);

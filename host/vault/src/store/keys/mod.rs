@@ -21,17 +21,41 @@ enum Search {
     Failed(Vec<FactorFailure>),
 }
 
+/// What a search may turn to.
+#[derive(Clone, Copy, PartialEq)]
+enum Means {
+    All,
+    /// Not the agent.
+    Factors,
+    /// Nothing that could ask the user a question.
+    Silent,
+}
+
 impl Store {
     /// Fetches the data key now, asking the user if a factor needs to. It is never made here.
     pub fn unlock(&self) -> Result<()> {
         self.key().map(drop)
     }
 
+    /// Fetches the data key if that needs no answer from the user, and says whether it did.
+    pub fn unlock_silently(&self) -> bool {
+        self.key_by(Means::Silent).is_ok()
+    }
+
+    /// The data key, to give to an agent. A factor must open it: an agent cannot prolong itself.
+    pub fn key_for_agent(&self) -> Result<&DataKey> {
+        self.key_by(Means::Factors)
+    }
+
     pub(super) fn key(&self) -> Result<&DataKey> {
+        self.key_by(Means::All)
+    }
+
+    fn key_by(&self, means: Means) -> Result<&DataKey> {
         if let Some(key) = self.key.get() {
             return Ok(key);
         }
-        match self.search()? {
+        match self.search(means)? {
             Search::Found(key) => Ok(self.key.get_or_init(|| key)),
             Search::Failed(failures) => Err(Error::Locked(failures)),
         }
@@ -49,7 +73,7 @@ impl Store {
         }
         // Another process may be making the key this moment, so look again under the lock.
         let _guard = self.lock_without_key()?;
-        let key = match self.search()? {
+        let key = match self.search(Means::All)? {
             Search::Found(key) => key,
             Search::Failed(failures) if self.is_new(&failures)? => create(failures)?,
             Search::Failed(failures) => return Err(Error::Locked(failures)),
@@ -91,10 +115,20 @@ impl Store {
     }
 
     /// Tries the slots that need nobody's help first.
-    fn search(&self) -> Result<Search> {
+    fn search(&self, means: Means) -> Result<Search> {
         let recorded = Slots::read(self)?;
         let mut failures = Vec::new();
+        let mut agent = (means != Means::Factors).then_some(&self.agent);
         for slot in Slots::in_trial_order(recorded.as_ref()) {
+            if slot.factor != KEY_FILE {
+                let held = agent.take().and_then(|agent| agent());
+                if let Some(key) = held.filter(|key| recorded.as_ref().is_none_or(|slots| slots.are_for(key))) {
+                    return Ok(Search::Found(key));
+                }
+                if means == Means::Silent && !(slot.factor == KEYRING && self.keyring_is_ready()) {
+                    continue;
+                }
+            }
             match self.open_slot(&slot, recorded.as_ref()) {
                 Ok(key) => {
                     self.after_opening(&slot, &key, recorded.as_ref())?;

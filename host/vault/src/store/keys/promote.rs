@@ -23,7 +23,7 @@ impl Store {
         Ok(())
     }
 
-    fn keyring_is_ready(&self) -> bool {
+    pub(super) fn keyring_is_ready(&self) -> bool {
         matches!(self.plugins.factor(KEYRING, &Settings::default()), Ok(Factor::Holds(keyring)) if keyring.plugin.is_ready(keyring.context()))
     }
 

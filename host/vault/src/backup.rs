@@ -1,0 +1,144 @@
+//! Vaults as one file in the age format, which needs neither this machine's data key nor lpm.
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+
+use age::armor::{ArmoredReader, ArmoredWriter, Format};
+use age::{DecryptError, Decryptor, Encryptor, IdentityFile, scrypt, x25519};
+use lpm_plugin_api::{Secret, SecretBytes};
+use serde::{Deserialize, Serialize};
+
+use crate::{Environments, VaultId};
+
+/// The largest backup, sealed or open.
+pub const MAX_BYTES: usize = 256 << 20;
+const VERSION: u32 = 1;
+/// scrypt's log₂ N as `age` sets it, and the most that a file may ask of us: 256 MiB and 1 GiB.
+const WORK_FACTOR: u8 = 18;
+const MAX_WORK_FACTOR: u8 = 20;
+
+#[derive(Debug, Default)]
+pub struct Backup {
+    pub vaults: BTreeMap<VaultId, Environments>,
+}
+
+/// Who can open a backup.
+#[derive(Debug)]
+pub enum Lock {
+    Passphrase(Secret),
+    /// Public keys, each `age1…`.
+    Recipients(Vec<String>),
+}
+
+/// A backup whose header has been read.
+pub struct Sealed<'a>(Decryptor<ArmoredReader<io::BufReader<&'a [u8]>>>);
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The text is left out, as it may be the private key.
+    #[error("recipient {0} is not an age public key, which starts with age1")]
+    BadRecipient(usize),
+    #[error("the identity file is not a list of age keys, each starting with AGE-SECRET-KEY-1")]
+    BadIdentity,
+    #[error("it is not an age file")]
+    NotAge,
+    #[error("that passphrase or identity does not open it")]
+    WrongKey,
+    #[error("its passphrase takes more than 1 GiB of memory to check")]
+    TooCostly,
+    #[error("it is damaged or cut short")]
+    Damaged,
+    #[error("it is larger than the limit of {} MiB", MAX_BYTES >> 20)]
+    TooLarge,
+    #[error("it is an age file, but no backup that this lpm knows")]
+    NotABackup,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Document<E> {
+    lpm_backup: u32,
+    vaults: BTreeMap<String, E>,
+}
+
+impl Backup {
+    /// With `armor`, the file is text.
+    pub fn seal(&self, lock: &Lock, armor: bool) -> Result<Vec<u8>, Error> {
+        let vaults = self.vaults.iter().map(|(id, environments)| (id.to_string(), environments)).collect();
+        let json = serde_json::to_vec_pretty(&Document { lpm_backup: VERSION, vaults });
+        let json = SecretBytes::from(json.expect("maps of strings always serialize"));
+
+        let recipients = lock.recipients()?;
+        let encryptor = Encryptor::with_recipients(recipients.iter().map(AsRef::as_ref))
+            .map_err(|_| Error::BadRecipient(1))?;
+        let write = || {
+            let format = if armor { Format::AsciiArmor } else { Format::Binary };
+            let mut writer = encryptor.wrap_output(ArmoredWriter::wrap_output(Vec::new(), format)?)?;
+            writer.write_all(json.expose())?;
+            writer.finish()?.finish()
+        };
+        let sealed = write().expect("a vector takes every write");
+        if sealed.len() > MAX_BYTES { Err(Error::TooLarge) } else { Ok(sealed) }
+    }
+}
+
+impl Lock {
+    fn recipients(&self) -> Result<Vec<Box<dyn age::Recipient>>, Error> {
+        match self {
+            Self::Passphrase(passphrase) => {
+                let mut recipient = scrypt::Recipient::new(passphrase.expose().into());
+                recipient.set_work_factor(WORK_FACTOR);
+                Ok(vec![Box::new(recipient)])
+            }
+            Self::Recipients(keys) => (keys.iter().zip(1..))
+                .map(|(key, place)| match key.trim().parse::<x25519::Recipient>() {
+                    Ok(recipient) => Ok(Box::new(recipient) as _),
+                    Err(_) => Err(Error::BadRecipient(place)),
+                })
+                .collect(),
+        }
+    }
+}
+
+impl<'a> Sealed<'a> {
+    pub fn new(bytes: &'a [u8]) -> Result<Self, Error> {
+        Decryptor::new_buffered(ArmoredReader::new(bytes)).map(Self).map_err(|_| Error::NotAge)
+    }
+
+    pub fn needs_passphrase(&self) -> bool {
+        self.0.is_scrypt()
+    }
+
+    pub fn open_with_passphrase(self, passphrase: &Secret) -> Result<Backup, Error> {
+        let mut identity = scrypt::Identity::new(passphrase.expose().into());
+        identity.set_max_work_factor(MAX_WORK_FACTOR);
+        self.open(&[Box::new(identity)])
+    }
+
+    /// `file` is what `age-keygen` writes.
+    pub fn open_with_identities(self, file: &[u8]) -> Result<Backup, Error> {
+        let text = lpm_dotenv::decode(file, None).map_err(|_| Error::BadIdentity)?;
+        let file = IdentityFile::from_buffer(text.expose().as_bytes()).map_err(|_| Error::BadIdentity)?;
+        self.open(&file.into_identities().map_err(|_| Error::BadIdentity)?)
+    }
+
+    fn open(self, identities: &[Box<dyn age::Identity + Send + Sync>]) -> Result<Backup, Error> {
+        let reader = self.0.decrypt(identities.iter().map(|it| &**it as _)).map_err(|error| match error {
+            DecryptError::ExcessiveWork { .. } => Error::TooCostly,
+            DecryptError::DecryptionFailed | DecryptError::NoMatchingKeys => Error::WrongKey,
+            _ => Error::Damaged,
+        })?;
+        let json = SecretBytes::from(lpm_fs::read_at_most(reader, 0, MAX_BYTES).map_err(|_| Error::Damaged)?);
+        let Ok(Document { lpm_backup: VERSION, vaults }) = serde_json::from_slice(json.expose()) else {
+            return Err(Error::NotABackup);
+        };
+        let vaults = vaults.into_iter().map(|(id, environments)| Some((id.parse().ok()?, environments)));
+        Ok(Backup { vaults: vaults.collect::<Option<_>>().ok_or(Error::NotABackup)? })
+    }
+}
+
+impl std::fmt::Debug for Sealed<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Sealed").finish_non_exhaustive()
+    }
+}
