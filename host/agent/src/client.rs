@@ -50,7 +50,9 @@ impl Agent {
         let mut id = [0; 4];
         match self.ask(request, &mut id) {
             Ok(()) => Ok(Some(u32::from_be_bytes(id))),
-            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused) => Ok(None),
+            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused) => {
+                Ok(None)
+            }
             Err(error) => Err(Error::Silent(error)),
         }
     }

@@ -37,7 +37,8 @@ impl Server {
             fs::set_permissions(&path, Permissions::from_mode(0o600))?;
             io::Result::Ok((listener, path.symlink_metadata()?.ino()))
         };
-        let (listener, inode) = listen().map_err(|error| Error::Start(format!("{}: {error}", path.display())))?;
+        let (listener, inode) =
+            listen().map_err(|error| Error::Start(format!("{}: {error}", path.display())))?;
         // It fails only for a group leader, which is somebody running the agent by hand.
         let _ = rustix::process::setsid();
         os::keep_out_of_swap(key.expose());

@@ -10,6 +10,7 @@ use lpm_plugins::{Registry, Surroundings};
 use lpm_vault::store::{FILE, KEY_FILE, Notice, Preferences};
 use lpm_vault::{Environments, Project, Store, Vault, VaultId};
 
+use crate::commands::agent;
 use crate::config::Config;
 use crate::failure::{Failure, Result};
 use crate::ui::{self, Ui};
@@ -68,10 +69,11 @@ impl App {
             Preferences { storage: config.storage.clone(), factor: config.factor.clone() }
         };
         let listener = ui.clone();
-        let store = Store::new(home, registry.clone(), preferences, move |notice| match notice {
+        let store = Store::new(home.clone(), registry.clone(), preferences, move |notice| match notice {
             Notice::FactorPassedOver(_) | Notice::KeyringHoldsAnotherKey => listener.warn(notice),
             _ => listener.note(notice),
         });
+        let store = store.with_agent(move || agent::key(&home));
         Ok(Self { ui, config, directory, keystore, registry, store })
     }
 
@@ -107,6 +109,17 @@ impl App {
         let Some(id) = self.vault_id(project)? else { return Ok(Environments::default()) };
         Ok(self.store.vault(id).read()?.unwrap_or_default())
     }
+
+    /// The user's personal values for the project's vault.
+    pub fn overrides(&self, project: &Project) -> Result<Environments> {
+        let Some(id) = self.vault_id(project)? else { return Ok(Environments::default()) };
+        Ok(self.store.vault(id).overrides()?)
+    }
+}
+
+/// Where this program is.
+pub fn program() -> Result<PathBuf> {
+    env::current_exe().map_err(|error| Failure::new(format!("cannot find lpm's own file: {error}")))
 }
 
 /// An environment variable that is set and not empty.

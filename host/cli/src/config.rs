@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use figment::Figment;
 use figment::providers::{Env, Format, Serialized, Toml};
+use jiff::SignedDuration;
 use lpm_vault::project::read_user_file;
 use lpm_vault::store::{FILE, KEYCHAIN};
 use serde::{Deserialize, Deserializer};
@@ -20,6 +21,7 @@ const FROM_ENVIRONMENT: &[&str] = &["allow", "ca_file", "color", "factor", "serv
 #[derive(Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
+    pub agent: Agent,
     #[serde(deserialize_with = "list")]
     pub allow: Vec<String>,
     pub ca_file: Option<PathBuf>,
@@ -28,6 +30,19 @@ pub struct Config {
     pub gateway: Gateway,
     pub server: Option<String>,
     pub storage: String,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Agent {
+    pub idle: SignedDuration,
+    pub max: SignedDuration,
+}
+
+impl Default for Agent {
+    fn default() -> Self {
+        Self { idle: SignedDuration::from_mins(30), max: SignedDuration::from_hours(8) }
+    }
 }
 
 /// The gateway's variables add to these lists, so they do not come through figment.
@@ -42,6 +57,7 @@ impl Default for Config {
     fn default() -> Self {
         let storage = if cfg!(target_os = "macos") { KEYCHAIN } else { FILE };
         Self {
+            agent: Agent::default(),
             allow: Vec::new(),
             ca_file: None,
             color: Color::Auto,

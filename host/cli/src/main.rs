@@ -21,6 +21,7 @@ use crate::ui::Ui;
 
 fn main() -> ExitCode {
     launch::forbid_core_dumps();
+    commands::shell::complete::answer_if_asked();
     let ui = Rc::new(Ui::default());
     match run(&ui) {
         Ok(()) => ExitCode::SUCCESS,

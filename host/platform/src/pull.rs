@@ -66,6 +66,7 @@ impl Session<'_> {
     pub fn pull(&self, plan: &PullPlan, vault: &Vault<'_>) -> Result<Report> {
         let steps = || plan.steps.iter().zip(&plan.found);
         vault.update(|draft| {
+            draft.because(&format!("pull from {}", self.connection));
             let environment = &self.connection.environment;
             for (step, (value, _)) in steps().filter(|(step, _)| step.action != Action::Unchanged) {
                 // Nobody agreed to replace a value that was stored after the plan was made.

@@ -57,6 +57,12 @@ impl Registry {
         }
     }
 
+    /// Fails unless an installed plugin is as it was approved, and loads.
+    pub fn try_loading(&self, name: &str) -> Result<()> {
+        let grant = self.grant(name)?.ok_or_else(|| Error::NotFound("its approval is missing".into()))?;
+        self.load(&grant).map(drop)
+    }
+
     /// `given`, with what it leaves out taken from each setting's sources or default.
     pub fn complete(&self, descriptor: &Descriptor, given: &Settings) -> Settings {
         discover::discover(&self.surroundings, descriptor, given, None).settings

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use age::armor::{ArmoredReader, ArmoredWriter, Format};
-use age::{DecryptError, Decryptor, Encryptor, IdentityFile, scrypt, x25519};
+use age::{DecryptError, Decryptor, Encryptor, IdentityFile, pq, scrypt, x25519};
 use lpm_plugin_api::{Secret, SecretBytes};
 use serde::{Deserialize, Serialize};
 
@@ -38,6 +38,8 @@ pub enum Error {
     /// The text is left out, as it may be the private key.
     #[error("recipient {0} is not an age public key, which starts with age1")]
     BadRecipient(usize),
+    #[error("post-quantum recipients cannot be mixed with others")]
+    MixedRecipients,
     #[error("the identity file is not a list of age keys, each starting with AGE-SECRET-KEY-1")]
     BadIdentity,
     #[error("it is not an age file")]
@@ -70,7 +72,7 @@ impl Backup {
 
         let recipients = lock.recipients()?;
         let encryptor = Encryptor::with_recipients(recipients.iter().map(AsRef::as_ref))
-            .map_err(|_| Error::BadRecipient(1))?;
+            .map_err(|_| Error::MixedRecipients)?;
         let write = || {
             let format = if armor { Format::AsciiArmor } else { Format::Binary };
             let mut writer = encryptor.wrap_output(ArmoredWriter::wrap_output(Vec::new(), format)?)?;
@@ -91,12 +93,17 @@ impl Lock {
                 Ok(vec![Box::new(recipient)])
             }
             Self::Recipients(keys) => (keys.iter().zip(1..))
-                .map(|(key, place)| match key.trim().parse::<x25519::Recipient>() {
-                    Ok(recipient) => Ok(Box::new(recipient) as _),
-                    Err(_) => Err(Error::BadRecipient(place)),
-                })
+                .map(|(key, place)| recipient(key.trim()).ok_or(Error::BadRecipient(place)))
                 .collect(),
         }
+    }
+}
+
+#[expect(deprecated, reason = "X25519 keys are what most people's age-keygen makes")]
+fn recipient(key: &str) -> Option<Box<dyn age::Recipient>> {
+    match key.parse::<x25519::Recipient>() {
+        Ok(classic) => Some(Box::new(classic)),
+        Err(_) => Some(Box::new(key.parse::<pq::Recipient>().ok()?)),
     }
 }
 

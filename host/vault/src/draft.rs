@@ -47,7 +47,12 @@ impl Draft {
         for ((environment, name), before) in displaced {
             let after = environments.value(&environment, &name).cloned();
             if let Some(action) = Action::between(before.as_ref(), after.as_ref()) {
-                record.changes.push(Change { environment, name, action, values: Some(Values { before, after }) });
+                record.changes.push(Change {
+                    environment,
+                    name,
+                    action,
+                    values: Some(Values { before, after }),
+                });
             }
         }
         for (environment, existed) in existed {

@@ -39,7 +39,8 @@ pub struct Conflicts {
 
 impl<'a> Edit<'a> {
     pub fn new(environment: &'a str, base: Variables, schema: Option<&'a Schema>) -> Self {
-        let mut notes = vec![format!("The environment \"{environment}\". To delete a value, delete its line.")];
+        let mut notes =
+            vec![format!("The environment \"{environment}\". To delete a value, delete its line.")];
         let mut entries = Vec::new();
         for (name, value) in &base {
             match entry(name, value) {
@@ -133,8 +134,10 @@ fn entry(name: &str, value: &Secret) -> Option<Secret> {
 }
 
 fn with_notes<'t>(notes: &[impl AsRef<str>], body: impl IntoIterator<Item = &'t [u8]>) -> SecretBytes {
-    let notes: String =
-        notes.iter().map(|note| format!("{NOTE}{}\n", note.as_ref().replace(char::is_control, " "))).collect();
+    let notes: String = notes
+        .iter()
+        .map(|note| format!("{NOTE}{}\n", note.as_ref().replace(char::is_control, " ")))
+        .collect();
     let mut parts = vec![notes.as_bytes()];
     body.into_iter().for_each(|part| parts.push(part));
     parts.concat().into()

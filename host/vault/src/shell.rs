@@ -31,8 +31,20 @@ const SHELL_NAMES: &str = "ARGC BAUD BROWSER CDPATH COLUMNS DIRSTACK DIRSTACKSIZ
     histchars history hostname mailpath manpath module_path options parameters pipestatus prompt psvar \
     signals status status_generation umask version watch";
 const SHELL_PREFIXES: &[&str] = &[
-    "_", "BASH", "COMP_", "FISH_", "GIT_CONFIG", "GIT_EDITOR", "GIT_EXTERNAL", "GIT_PAGER", "READLINE_", "ZLE_",
-    "ZSH_", "fish_", "zle_", "zsh_",
+    "_",
+    "BASH",
+    "COMP_",
+    "FISH_",
+    "GIT_CONFIG",
+    "GIT_EDITOR",
+    "GIT_EXTERNAL",
+    "GIT_PAGER",
+    "READLINE_",
+    "ZLE_",
+    "ZSH_",
+    "fish_",
+    "zle_",
+    "zsh_",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -132,7 +144,8 @@ impl State {
     pub fn unload(&self, dialect: Dialect) -> Result<Secret, Error> {
         let added = self.added.iter().map(String::as_str).filter(|name| is_portable_name(name));
         let unset = if dialect == Dialect::Fish { "set -eg" } else { "unset -v" };
-        let removals: String = added.chain([STATE_VARIABLE]).map(|name| format!("{unset} {name}\n")).collect();
+        let removals: String =
+            added.chain([STATE_VARIABLE]).map(|name| format!("{unset} {name}\n")).collect();
         Ok([&removals, dialect.set(&self.replaced)?.expose()].concat().into())
     }
 }

@@ -1,7 +1,9 @@
 //! The command tree. Each command is a struct of arguments with a `run` method.
 
 mod account;
+pub mod agent;
 mod ci;
+mod doctor;
 mod env;
 mod factor;
 mod gateway;
@@ -11,6 +13,7 @@ mod platform;
 mod plugin;
 mod resolution;
 mod run;
+pub mod shell;
 mod storage;
 mod sync;
 
@@ -48,6 +51,10 @@ pub enum Command {
     /// Choose what guards the data key
     #[command(subcommand)]
     Factor(factor::Command),
+    /// Hold the data key in memory for a while, so that nothing asks for it
+    Unlock(agent::Unlock),
+    /// Forget the data key that `lpm unlock` holds
+    Lock,
     /// Choose where the project's vault is kept
     #[command(subcommand)]
     Storage(storage::Command),
@@ -68,6 +75,20 @@ pub enum Command {
     /// Print configuration for other systems
     #[command(subcommand)]
     Setup(ci::Setup),
+    /// Check this machine and project, and say how to mend what is wrong
+    Doctor,
+    /// Print the script that loads a project's values when a shell enters its folder
+    ///
+    /// Add `eval "$(lpm hook bash)"` to ~/.bashrc, the same with zsh to ~/.zshrc, or
+    /// `lpm hook fish | source` to config.fish. Then run `lpm env allow` in each project.
+    Hook(shell::hook::Hook),
+    /// Print the script that completes commands, environments and names
+    ///
+    /// Add `eval "$(lpm completions bash)"` to ~/.bashrc, the same with zsh to ~/.zshrc after
+    /// compinit, or `lpm completions fish | source` to config.fish.
+    Completions(shell::complete::Completions),
+    /// Print the man page, or write one for every command
+    Man(shell::Man),
 }
 
 impl Command {
@@ -86,6 +107,12 @@ impl Command {
             Self::Account(command) => command.run(app),
             Self::Org(command) => command.run(app),
             Self::Setup(command) => command.run(app),
+            Self::Unlock(command) => command.run(app),
+            Self::Lock => agent::lock(app),
+            Self::Doctor => doctor::run(app),
+            Self::Hook(command) => command.run(app),
+            Self::Completions(command) => command.run(app),
+            Self::Man(command) => command.run(app),
         }
     }
 }

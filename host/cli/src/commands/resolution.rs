@@ -29,6 +29,8 @@ pub struct Resolution {
     /// In a CI job: take the values from the sync server, by the job's OIDC token
     #[arg(long)]
     oidc: bool,
+    #[arg(skip)]
+    without_overrides: bool,
 }
 
 /// An environment, resolved and checked.
@@ -39,8 +41,9 @@ pub struct Ready {
 }
 
 impl Resolution {
-    pub fn of(env: EnvFlag) -> Self {
-        Self { env, ..Self::default() }
+    /// For values that are to leave this machine, and so take no personal override.
+    pub fn shared(env: EnvFlag) -> Self {
+        Self { env, without_overrides: true, ..Self::default() }
     }
 
     /// Fails closed. `fallback` is the environment to use when `--env` names none.
@@ -51,7 +54,10 @@ impl Resolution {
         }
         let mut stored = self.stored(app, project)?;
         let environment = project.existing_environment(self.env.given().or(fallback), &stored)?;
-        let variables = stored.take(&environment);
+        let mut variables = stored.take(&environment);
+        if !self.without_overrides {
+            variables.extend(app.overrides(project)?.take(&environment));
+        }
         if variables.is_empty() && environment == DEFAULT_ENVIRONMENT && stored.count() > 0 {
             let others = some_of(&stored.names().collect::<Vec<_>>());
             app.ui.warn(format!("the default environment is empty; --env chooses among {others}"));

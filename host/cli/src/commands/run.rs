@@ -7,7 +7,7 @@ use lpm_vault::project::Package;
 use super::resolution::Resolution;
 use crate::app::App;
 use crate::failure::{Failure, Result};
-use crate::launch::Launch;
+use crate::launch::{Guards, Launch};
 use crate::ui::some_of;
 
 #[derive(Args, Debug)]
@@ -46,6 +46,8 @@ pub struct Dev {
 struct Delivery {
     #[command(flatten)]
     resolution: Resolution,
+    #[command(flatten)]
+    guards: Guards,
 }
 
 impl Run {
@@ -103,7 +105,7 @@ impl Delivery {
         let project = app.project()?;
         let fallback = script.and_then(|script| project.environment_of_script(script));
         let ready = self.resolution.resolve(app, &project, fallback)?;
-        match launch.replace_this_process(&ready.variables)? {}
+        match self.guards.start(&app.ui, launch, ready.variables, ready.schema.as_ref())? {}
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! Each library's errors are given their hints in a module here.
 
+mod leaks;
 mod vault;
 
 use std::fmt::Display;
@@ -55,6 +56,12 @@ impl Failure {
         hint.into_iter().fold(self, Self::hint)
     }
 
+    /// Adds `hint` unless there is one already.
+    #[must_use]
+    pub fn or_hint(self, hint: impl Display) -> Self {
+        if self.hints.is_empty() { self.hint(hint) } else { self }
+    }
+
     #[must_use]
     pub fn code(self, code: &'static str) -> Self {
         Self { code, ..self }
@@ -63,6 +70,11 @@ impl Failure {
     #[must_use]
     pub fn status(self, status: u8) -> Self {
         Self { status, ..self }
+    }
+
+    /// The message and the hints, for a report of the command's own.
+    pub fn into_parts(self) -> (String, Vec<String>) {
+        (self.message.unwrap_or_else(|| "it was interrupted".into()), self.hints)
     }
 
     /// Shows the failure of one item among several, and gives its message. A quiet one is passed on.

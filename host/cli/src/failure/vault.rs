@@ -35,6 +35,7 @@ impl From<Error> for Failure {
                 failure.hint("restore the file, or the data key that it was sealed under, from a backup")
             }
             Error::NoVault(_) => failure.hint("`lpm env import FILE` fills it from a file"),
+            Error::NotInHistory { .. } => failure.hint("`lpm env history` shows the numbers"),
             Error::DestinationOccupied(_) => failure.hint("--overwrite replaces that copy"),
             Error::Locked(failures) => failure.maybe_hint(way_to_the_key(&failures)),
             Error::TwoKeys => failure.hint(

@@ -1,5 +1,6 @@
 //! Starting the user's program.
 
+mod guarded;
 mod script;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(not(unix), path = "windows.rs")]
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, io};
 
+pub use guarded::{Guards, scratch};
 use lpm_plugin_api::Variables;
 use lpm_vault::project::Package;
 pub use system::forbid_core_dumps;
@@ -81,7 +83,7 @@ fn not_started(program: &OsStr, error: &io::Error, variables: &Variables) -> Fai
             "the environment is too large for this system to start {program}; its largest value is {name}, at {} bytes",
             value.len()
         ))
-        .hint("Linux allows 128 KiB for one variable, and usually 2 MiB for all together"),
+        .hint("Linux allows 128 KiB for one variable, and usually 2 MiB for all; --file NAME passes a path"),
         (io::ErrorKind::NotFound, _) => Failure::new(format!("cannot start {program}: it was not found")).status(127),
         _ => Failure::new(format!("cannot start {program}: {error}")).status(126),
     }

@@ -17,7 +17,12 @@ const LINGER: Duration = Duration::from_millis(500);
 const LINGER_BYTES: usize = 4 << 20;
 
 /// If `to` closes, so does `from`, and the program hears of it as it would have without us.
-pub fn output(from: OwnedFd, to: BorrowedFd<'_>, mut redactor: Redactor<'_>, ended: &PipeReader) -> io::Result<()> {
+pub fn output(
+    from: OwnedFd,
+    to: BorrowedFd<'_>,
+    mut redactor: Redactor<'_>,
+    ended: &PipeReader,
+) -> io::Result<()> {
     let (mut chunk, mut out) = (Zeroizing::new(vec![0; CHUNK_BYTES]), Vec::new());
     let mut pass = |redactor: &mut Redactor<'_>| {
         let length = match rustix::io::read(&from, &mut chunk[..]) {
@@ -55,7 +60,10 @@ pub fn output(from: OwnedFd, to: BorrowedFd<'_>, mut redactor: Redactor<'_>, end
 }
 
 /// Waits until one of the files has input or has ended, and says which.
-pub fn readable<const N: usize>(files: [BorrowedFd<'_>; N], limit: Option<Duration>) -> io::Result<[bool; N]> {
+pub fn readable<const N: usize>(
+    files: [BorrowedFd<'_>; N],
+    limit: Option<Duration>,
+) -> io::Result<[bool; N]> {
     let mut polled = files.map(|file| PollFd::from_borrowed_fd(file, PollFlags::IN));
     let limit = limit.and_then(|limit| Timespec::try_from(limit).ok());
     retry_on_intr(|| poll(&mut polled, limit.as_ref()))?;

@@ -115,7 +115,9 @@ impl Keyboard {
     /// The system would drop Ctrl-Z for the leader of a session, as no shell there could resume it.
     fn suspends(&self, key: u8, program: Pid) -> bool {
         let is_suspend_key = |modes: Termios| {
-            modes.local_modes.contains(LocalModes::ISIG) && key != 0 && modes.special_codes[SpecialCodeIndex::VSUSP] == key
+            modes.local_modes.contains(LocalModes::ISIG)
+                && key != 0
+                && modes.special_codes[SpecialCodeIndex::VSUSP] == key
         };
         tcgetattr(&self.master).is_ok_and(is_suspend_key) && tcgetpgrp(&self.master) == Ok(program)
     }

@@ -5,6 +5,8 @@ use std::io::{self, IsTerminal};
 use std::os::fd::{BorrowedFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
 use std::process::{self, Child, Command, ExitStatus};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
 use std::thread;
 
 use rustix::process::{Pid, Signal, kill_process};
@@ -19,6 +21,9 @@ use crate::redact::Secrets;
 
 const FORWARDED: [c_int; 8] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM, SIGWINCH];
 
+/// A handler cannot be taken off again, so while this is set, ours do what the system would.
+static IS_CHILDLESS: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
 /// What stands between the program and our own standard streams.
 #[derive(Default)]
 struct Wiring {
@@ -31,10 +36,24 @@ struct Wiring {
 }
 
 /// Runs the program to its end, with `secrets` masked in its output.
-pub fn run(mut command: Command, secrets: Option<&Secrets>) -> io::Result<ExitStatus> {
+pub fn run(command: Command, secrets: Option<&Secrets>) -> io::Result<ExitStatus> {
     // What `nohup` made us ignore stays ignored, for the program to inherit.
     let heeded = FORWARDED.into_iter().filter(|signal| !is_ignored(*signal));
-    let mut signals = SignalsInfo::<WithRawSiginfo>::new(heeded.chain([SIGCHLD, SIGCONT]))?;
+    let signals = SignalsInfo::new(heeded.clone().chain([SIGCHLD, SIGCONT]))?;
+    for signal in heeded {
+        signal_hook::flag::register_conditional_default(signal, IS_CHILDLESS.clone())?;
+    }
+    IS_CHILDLESS.store(false, Ordering::SeqCst);
+    let status = run_heeding(signals, command, secrets);
+    IS_CHILDLESS.store(true, Ordering::SeqCst);
+    status
+}
+
+fn run_heeding(
+    mut signals: SignalsInfo<WithRawSiginfo>,
+    mut command: Command,
+    secrets: Option<&Secrets>,
+) -> io::Result<ExitStatus> {
     let Wiring { outputs, screens, keyboard } =
         if secrets.is_some() { Wiring::attach(&mut command)? } else { Wiring::default() };
     let (ended, running) = io::pipe()?;
@@ -68,8 +87,11 @@ impl Wiring {
         let mut wiring = Self::default();
         let out = wiring.stand_in(stdout(), terminal::is_ours_alone())?;
         // Two streams to one place share a channel, which keeps them in order.
-        let err =
-            if is_same_file(stdout(), stderr()) { out.try_clone()? } else { wiring.stand_in(stderr(), false)? };
+        let err = if is_same_file(stdout(), stderr()) {
+            out.try_clone()?
+        } else {
+            wiring.stand_in(stderr(), false)?
+        };
         if wiring.keyboard.is_some() {
             terminal::give_as_controlling(command, out.try_clone()?);
         }

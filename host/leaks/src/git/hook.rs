@@ -24,7 +24,8 @@ impl Git<'_> {
     /// to run where `PATH` has none, as in some editors.
     pub fn install_hook(self, program: &Path) -> Result<Installed> {
         let ask = |question: &str| {
-            let answer = self.output(["rev-parse", "--path-format=absolute"].into_iter().chain(question.split(' ')));
+            let answer =
+                self.output(["rev-parse", "--path-format=absolute"].into_iter().chain(question.split(' ')));
             answer.map(|answer| answer.trim_end_matches('\n').to_owned())
         };
         let folder = PathBuf::from(ask("--git-path hooks")?);

@@ -22,14 +22,21 @@ pub struct Git<'a>(pub &'a Path);
 
 impl Git<'_> {
     /// Looks in the staged content of each file that the next commit would add or change.
-    pub fn scan_staged<'s>(self, scanner: &Scanner<'s>, only: &[PathBuf], report: &mut Report<'s>) -> Result<()> {
+    pub fn scan_staged<'s>(
+        self,
+        scanner: &Scanner<'s>,
+        only: &[PathBuf],
+        report: &mut Report<'s>,
+    ) -> Result<()> {
         // Outside a repository `diff` would answer with its whole usage.
         self.output(["rev-parse", "--git-dir"])?;
         let options = "diff --cached --raw -z --no-abbrev --no-renames --no-relative --diff-filter=AMT --";
-        let listing = self.output(options.split(' ').map(OsStr::new).chain(only.iter().map(AsRef::as_ref)))?;
+        let listing =
+            self.output(options.split(' ').map(OsStr::new).chain(only.iter().map(AsRef::as_ref)))?;
 
         let mut command = self.command(["cat-file", "--batch"]);
-        let mut reader = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().map_err(Error::NoGit)?;
+        let mut reader =
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().map_err(Error::NoGit)?;
         let mut scan_all = || {
             let pipes = reader.stdin.take().zip(reader.stdout.take().map(BufReader::new));
             let (mut requests, mut answers) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;

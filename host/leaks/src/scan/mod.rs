@@ -56,7 +56,9 @@ impl<'a> Scanner<'a> {
         // A file's last line end came along with many a value, and need not have leaked with it.
         let values = values.into_iter().map(|(name, value)| (name, value.expose().trim()));
         let values: Vec<_> = values.filter(|(_, value)| value.len() >= MIN_BYTES).collect();
-        Self { searches: [Form::Plain, Form::UrlEncoded, Form::Base64].map(|form| Search::new(form, &values)) }
+        Self {
+            searches: [Form::Plain, Form::UrlEncoded, Form::Base64].map(|form| Search::new(form, &values)),
+        }
     }
 
     /// Looks in a file, or in all that git would not ignore under a folder. Links in it are not followed.
@@ -157,7 +159,9 @@ mod tests {
 
     #[test]
     fn every_url_encoder_is_understood() {
-        for url in ["p%40ss%20w%2Brd%2F%22%C3%A9%22%3F%3E%3E~%2541", "p@ss+w%2brd/%22%c3%a9%22?%3e%3e%7e%2541"] {
+        for url in
+            ["p%40ss%20w%2Brd%2F%22%C3%A9%22%3F%3E%3E~%2541", "p@ss+w%2brd/%22%c3%a9%22?%3e%3e%7e%2541"]
+        {
             assert_eq!(finds(VALUE, format!("100%0A%\n?x={url}&y")), [(2, Form::UrlEncoded)]);
         }
     }

@@ -98,7 +98,8 @@ impl Reading {
         };
         if self.escape == "%XX".len() {
             let digits = self.text.drain(self.text.len() - self.escape..);
-            let byte = digits.filter_map(|it| char::from(it).to_digit(16)).fold(0, |sum, it| sum * 16 + it as u8);
+            let byte =
+                digits.filter_map(|it| char::from(it).to_digit(16)).fold(0, |sum, it| sum * 16 + it as u8);
             self.text.extend(self.form.fold(byte));
             self.escape = 0;
         }

@@ -8,7 +8,7 @@ use std::fmt;
 
 pub use example::{Coverage, example_file_name};
 pub use format::Format;
-use lpm_plugin_api::Variables;
+use lpm_plugin_api::{Secret, Variables};
 use regex::Regex;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
@@ -74,6 +74,12 @@ impl Schema {
     /// Whether the schema says in so many words that a variable is no secret.
     pub fn is_public(&self, name: &str) -> bool {
         self.rules.get(name).is_some_and(|rule| !rule.secret.unwrap_or(!rule.client))
+    }
+
+    /// Whether a value is no secret: the schema says so of its variable, or holds it as the default.
+    pub fn discloses(&self, name: &str, value: &Secret) -> bool {
+        self.is_public(name)
+            || self.rules.get(name).is_some_and(|rule| rule.default.as_deref() == Some(value.expose()))
     }
 
     /// At most one violation for each variable, in the order of their names. Defaults count as

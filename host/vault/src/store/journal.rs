@@ -80,7 +80,8 @@ impl Vault<'_> {
             let changes = records.iter_mut().flatten().flat_map(|record| &mut record.changes);
             purged += changes.filter(|it| scope.covers(it)).filter_map(|it| it.values.take()).count();
             let line = |record: &Option<Record>| {
-                [record.as_ref().map_or_else(|| b"\n".into(), |it| journal.seal(it)), CONFIRMED.into()].concat()
+                [record.as_ref().map_or_else(|| b"\n".into(), |it| journal.seal(it)), CONFIRMED.into()]
+                    .concat()
             };
             let lines: Vec<u8> = records.iter().flat_map(line).collect();
             lpm_fs::write_exclusive(&journal.folder.join(name), &lines)?;

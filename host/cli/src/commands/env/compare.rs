@@ -8,6 +8,7 @@ use serde_json::json;
 
 use super::{EnvFlag, on_existing};
 use crate::app::App;
+use crate::commands::shell::complete;
 use crate::commands::sync::{self, target::Whose};
 use crate::failure::{Failure, Result};
 use crate::ui::{count, printable};
@@ -15,8 +16,10 @@ use crate::ui::{count, printable};
 #[derive(Args, Debug)]
 pub struct CopyValues {
     /// The environment to copy from
+    #[arg(add = complete::environments())]
     source: String,
     /// The environment to copy into, which may be new
+    #[arg(add = complete::environments())]
     target: String,
     /// Replace values that the target has already
     #[arg(long)]
@@ -26,12 +29,13 @@ pub struct CopyValues {
 #[derive(Args, Debug)]
 pub struct Compare {
     /// An environment [default: default]
+    #[arg(add = complete::environments())]
     left: Option<String>,
     /// Another environment; without it, the same one on the sync server
-    #[arg(conflicts_with_all = ["org", "personal"])]
+    #[arg(conflicts_with_all = ["org", "personal"], add = complete::environments())]
     right: Option<String>,
     /// The same as LEFT
-    #[arg(long, short, value_name = "NAME", conflicts_with = "left")]
+    #[arg(long, short, value_name = "NAME", conflicts_with = "left", add = complete::environments())]
     env: Option<String>,
     #[command(flatten)]
     whose: Whose,
@@ -47,10 +51,11 @@ impl CopyValues {
         if variables.is_empty() {
             return Err(Failure::new(format!("\"{source}\" has no values to copy")));
         }
-        let (target, merged) = EnvFlag { env: Some(self.target) }.write(app, &project, |draft, target| {
-            let variables = draft.variables(&source).clone();
-            draft.merge(target, &variables, on_existing(self.overwrite))
-        })?;
+        let (target, merged) =
+            EnvFlag { env: Some(self.target) }.write(app, &project, "copy", |draft, target| {
+                let variables = draft.variables(&source).clone();
+                draft.merge(target, &variables, on_existing(self.overwrite))
+            })?;
         super::import::warn_of_kept(app, &merged);
         let skipped = merged.kept_same + merged.kept_different.len();
         let report =

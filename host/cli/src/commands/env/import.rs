@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use lpm_dotenv::{Encoding, ImportOptions, MAX_FILE_BYTES, Warnings};
+use lpm_leaks::git::TEMPLATE_ENDINGS;
 use lpm_vault::project::{Step, Survey, read_variable_file};
 use lpm_vault::{Error, Merged, Project};
 use serde_json::{Value, json};
@@ -63,7 +64,7 @@ impl Import {
         } else {
             read_variable_file(source, self.reading.options())?
         };
-        let (environment, merged) = self.env.write(app, &project, |draft, environment| {
+        let (environment, merged) = self.env.write(app, &project, "import", |draft, environment| {
             draft.merge(environment, &imported.variables, on_existing(self.overwrite))
         })?;
 
@@ -95,6 +96,7 @@ impl Init {
         let project = app.project()?;
         let surveys = project.survey(&app.stored(&project)?, self.reading.options())?;
         let steps: Vec<Step> = app.vault_or_new(&project)?.update(|draft| {
+            draft.because("init");
             surveys
                 .iter()
                 .map(|survey| survey.apply(draft, on_existing(self.force)))
@@ -149,10 +151,7 @@ pub fn ignore_in_git(app: &App, project: &Project, file: &Path) {
 
 /// Templates are meant to be committed.
 fn keep_out_of_git(app: &App, project: &Project, file: &Path) {
-    if !["example", "sample", "template", "dist"]
-        .iter()
-        .any(|ending| file.extension().is_some_and(|it| it == *ending))
-    {
+    if !TEMPLATE_ENDINGS.iter().any(|ending| file.extension().is_some_and(|it| it == *ending)) {
         ignore_in_git(app, project, file);
     }
 }

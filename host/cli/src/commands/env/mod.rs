@@ -1,10 +1,15 @@
 //! `lpm env`.
 
+mod backup;
 pub mod compare;
+mod edit;
+mod history;
 mod import;
 pub mod output;
+mod overrides;
 mod read;
 mod remove;
+mod scan;
 mod schema;
 mod set;
 
@@ -12,6 +17,7 @@ use clap::{Args, Subcommand};
 use lpm_plugin_api::Variables;
 use lpm_vault::{Draft, Error, OnExisting, Project};
 
+use super::shell::{complete, hook};
 use crate::app::App;
 use crate::failure::Result;
 
@@ -30,6 +36,17 @@ enum Command {
     Get(read::Get),
     /// Show the values of an environment, masked unless revealed
     List(read::List),
+    /// Change an environment in your editor
+    Edit(edit::Edit),
+    /// Keep personal values, which win over the shared ones and never leave this machine
+    #[command(subcommand)]
+    Override(overrides::Command),
+    /// Show when and how the vault was changed, and which names
+    History(history::History),
+    /// Reverse the latest change
+    Undo,
+    /// Go back to an earlier change
+    Rollback(history::Rollback),
     /// Remove values
     #[command(visible_alias = "rm", alias = "unset")]
     Delete(remove::Delete),
@@ -56,6 +73,16 @@ enum Command {
     Validate(schema::Validate),
     /// Write .env.example from envSchema
     Example(schema::Example),
+    /// Look for the vault's values in files, or in what git is about to commit
+    Scan(scan::Scan),
+    /// Write the vault to a file that age can open too
+    Backup(backup::Backup),
+    /// Store the values of a backup
+    Restore(backup::Restore),
+    /// Let the shell hook load this vault in this folder
+    Allow(hook::Allow),
+    /// Stop the shell hook from loading it
+    Deny,
     /// Run a program or a package.json script with the project's variables
     Run(super::run::Run),
     #[command(flatten)]
@@ -72,6 +99,16 @@ impl Env {
             Command::Set(command) => command.run(app),
             Command::Get(command) => command.run(app),
             Command::List(command) => command.run(app),
+            Command::Edit(command) => command.run(app),
+            Command::Override(command) => command.run(app),
+            Command::History(command) => command.run(app),
+            Command::Rollback(command) => command.run(app),
+            Command::Scan(command) => command.run(app),
+            Command::Backup(command) => command.run(app),
+            Command::Restore(command) => command.run(app),
+            Command::Allow(command) => command.run(app),
+            Command::Undo => history::undo(app),
+            Command::Deny => hook::deny(app),
             Command::Delete(command) => command.run(app),
             Command::Drop(command) => command.run(app),
             Command::Copy(command) => command.run(app),
@@ -95,7 +132,7 @@ impl Env {
 #[derive(Args, Clone, Debug, Default)]
 pub struct EnvFlag {
     /// The environment, or an alias from lpm.json [default: default]
-    #[arg(long, short, value_name = "NAME")]
+    #[arg(long, short, value_name = "NAME", add = complete::environments())]
     env: Option<String>,
 }
 
@@ -112,15 +149,26 @@ impl EnvFlag {
         Ok((environment, variables))
     }
 
-    /// Changes the environment, which may be new, and gives its name with the outcome.
+    /// Like [`read`](Self::read), with the personal overrides on top, and their names.
+    pub fn read_personal(&self, app: &App, project: &Project) -> Result<(String, Variables, Vec<String>)> {
+        let (environment, mut variables) = self.read(app, project)?;
+        let overrides = app.overrides(project)?.take(&environment);
+        let overridden = overrides.keys().cloned().collect();
+        variables.extend(overrides);
+        Ok((environment, variables, overridden))
+    }
+
+    /// Changes the environment, which may be new, and gives its name with the outcome. `how` is for the history.
     pub fn write<T>(
         &self,
         app: &App,
         project: &Project,
+        how: &str,
         mut change: impl FnMut(&mut Draft, &str) -> lpm_vault::Result<T>,
     ) -> Result<(String, T)> {
         let environment = project.environment_name(self.given())?;
         let (unknown, outcome) = app.vault_or_new(project)?.update(|draft| {
+            draft.because(how);
             Ok::<_, Error>((
                 project.existing_environment(self.given(), draft).err(),
                 change(draft, &environment)?,

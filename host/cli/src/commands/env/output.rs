@@ -64,7 +64,7 @@ impl Export {
         let project = app.project()?;
         let (environment, variables) = if self.ci {
             let Ready { environment, variables, .. } =
-                Resolution::of(self.env).resolve(app, &project, None)?;
+                Resolution::shared(self.env).resolve(app, &project, None)?;
             (environment, variables)
         } else {
             self.env.read(app, &project)?

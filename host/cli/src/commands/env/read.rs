@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use clap::Args;
-use lpm_plugin_api::Secret;
+use lpm_plugin_api::{Secret, Variables};
 use lpm_vault::project::{Known, Origin};
 use lpm_vault::{check_variable_name, nearest};
 use serde::Serialize;
@@ -11,12 +11,14 @@ use serde_json::json;
 
 use super::EnvFlag;
 use crate::app::App;
+use crate::commands::shell::complete;
 use crate::failure::{Failure, Result};
-use crate::ui::{MASK, Table, printable};
+use crate::ui::{MASK, Table, printable, some_of};
 
 #[derive(Args, Debug)]
 pub struct Get {
     /// The variable's name
+    #[arg(add = complete::names())]
     name: String,
     /// Print the value itself, and nothing else
     #[arg(long)]
@@ -31,13 +33,13 @@ pub struct List {
     #[arg(long)]
     reveal: bool,
     #[command(flatten)]
-    env: EnvFlag,
+    pub(super) env: EnvFlag,
 }
 
 impl Get {
     pub fn run(self, app: &App) -> Result {
         check_variable_name(&self.name)?;
-        let (environment, variables) = self.env.read(app, &app.project()?)?;
+        let (environment, variables, _) = self.env.read_personal(app, &app.project()?)?;
         let value = variables.get(&self.name).ok_or_else(|| {
             let nearest = nearest(&self.name, variables.keys().map(String::as_str));
             Failure::new(format!("secret '{}' not found in {environment}", self.name)).hint(
@@ -57,18 +59,30 @@ impl Get {
 
 impl List {
     pub fn run(self, app: &App) -> Result {
-        let (environment, variables) = self.env.read(app, &app.project()?)?;
-        let mut shown = variables.iter().map(|(name, value)| (name, shown(value, self.reveal)));
-        if app.ui.is_json() {
-            return app.ui.json(&shown.collect::<BTreeMap<_, _>>());
-        }
-        if variables.is_empty() {
+        let (environment, variables, overridden) = self.env.read_personal(app, &app.project()?)?;
+        if variables.is_empty() && !app.ui.is_json() {
             app.ui.note(format!(
                 "{environment} has no values; `lpm env import FILE` or `lpm env set NAME` stores some"
             ));
         }
-        app.ui
-            .print(|out| shown.try_for_each(|(name, value)| writeln!(out, "  {} = {value}", printable(name))))
+        self.show(app, &variables, &overridden)
+    }
+
+    /// `overridden` is sorted.
+    pub(super) fn show(&self, app: &App, variables: &Variables, overridden: &[String]) -> Result {
+        let mut shown = variables.iter().map(|(name, value)| (name, shown(value, self.reveal)));
+        if app.ui.is_json() {
+            if !overridden.is_empty() {
+                app.ui.note(format!("overridden on this machine: {}", some_of(overridden)));
+            }
+            return app.ui.json(&shown.collect::<BTreeMap<_, _>>());
+        }
+        app.ui.print(|out| {
+            shown.try_for_each(|(name, value)| {
+                let mark = if overridden.binary_search(name).is_ok() { "  (override)" } else { "" };
+                writeln!(out, "  {} = {value}{mark}", printable(name))
+            })
+        })
     }
 }
 

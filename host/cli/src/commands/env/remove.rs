@@ -6,21 +6,23 @@ use serde_json::json;
 
 use super::EnvFlag;
 use crate::app::App;
+use crate::commands::shell::complete;
 use crate::failure::Result;
 use crate::ui::{count, some_of};
 
 #[derive(Args, Debug)]
 pub struct Delete {
     /// The variables' names; one that is not stored is no error
-    #[arg(required = true, value_name = "NAME")]
-    names: Vec<String>,
+    #[arg(required = true, value_name = "NAME", add = complete::names())]
+    pub(super) names: Vec<String>,
     #[command(flatten)]
-    env: EnvFlag,
+    pub(super) env: EnvFlag,
 }
 
 #[derive(Args, Debug)]
 pub struct DropEnvironment {
     /// The environment, or an alias from lpm.json
+    #[arg(add = complete::environments())]
     environment: String,
 }
 
@@ -32,7 +34,7 @@ impl Delete {
         let (present, absent): (Vec<_>, Vec<_>) =
             self.names.iter().partition(|name| variables.contains_key(*name));
         if !present.is_empty() {
-            self.env.write(app, &project, |draft, environment| {
+            self.env.write(app, &project, "delete", |draft, environment| {
                 present.iter().for_each(|name| _ = draft.remove(environment, name));
                 Ok(())
             })?;
@@ -56,7 +58,10 @@ impl DropEnvironment {
         }
         let dropped = app
             .vault(&project)?
-            .update(|draft| Ok::<_, Error>(draft.drop_environment(&environment)))?
+            .update(|draft| {
+                draft.because("drop");
+                Ok::<_, Error>(draft.drop_environment(&environment))
+            })?
             .unwrap_or(0);
         let report = json!({ "dropped": dropped, "env": environment });
         app.ui.done(&report, format!("removed {environment} and its {}", count(dropped, "value")))

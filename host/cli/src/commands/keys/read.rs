@@ -86,9 +86,9 @@ impl Use {
         check_variable_name(&self.name)?;
         let key = local.keys.describe(&self.id.parse()?)?;
         let value = local.keys.resolve(&local.keeper, &key.id)?;
-        let (environment, ()) = self
-            .env
-            .write(app, &app.project()?, |draft, environment| draft.set(environment, &self.name, &value))?;
+        let (environment, ()) = self.env.write(app, &app.project()?, "keys use", |draft, environment| {
+            draft.set(environment, &self.name, &value)
+        })?;
         app.ui.done(
             &json!({ "id": key.id, "stored": [self.name], "env": environment }),
             format!("copied {} to {} ({environment})", title(&key), self.name),

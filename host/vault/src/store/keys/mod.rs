@@ -122,7 +122,8 @@ impl Store {
         for slot in Slots::in_trial_order(recorded.as_ref()) {
             if slot.factor != KEY_FILE {
                 let held = agent.take().and_then(|agent| agent());
-                if let Some(key) = held.filter(|key| recorded.as_ref().is_none_or(|slots| slots.are_for(key))) {
+                if let Some(key) = held.filter(|key| recorded.as_ref().is_none_or(|slots| slots.are_for(key)))
+                {
                     return Ok(Search::Found(key));
                 }
                 if means == Means::Silent && !(slot.factor == KEYRING && self.keyring_is_ready()) {
