@@ -58,6 +58,20 @@ mod needs_age {
 
     #[test]
     #[ignore = "needs age"]
+    fn a_text_backup_and_its_key_survive_being_pasted_on_windows() {
+        let sandbox = with_token();
+        sandbox.ok(&format!("env backup b.txt --armor -r {}", new_recipient(&sandbox)));
+        for file in ["b.txt", "key"] {
+            let pasted = format!("\u{feff}\r\n{}", sandbox.read(file).replace('\n', " \r\n  "));
+            sandbox.write(file, pasted.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+        }
+        sandbox.ok("env delete TOKEN");
+        sandbox.ok("env restore b.txt -i key");
+        assert_eq!(sandbox.values("default"), json!({ "TOKEN": TOKEN }));
+    }
+
+    #[test]
+    #[ignore = "needs age"]
     fn all_vaults_move_at_once_and_bad_files_change_nothing() {
         let (old, new) = (with_token(), sandbox!());
         old.lpm("env set B=2").env("LPM_VAULT_ID", "second").ok();

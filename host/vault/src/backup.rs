@@ -1,7 +1,8 @@
 //! Vaults as one file in the age format, which needs neither this machine's data key nor lpm.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::io::{self, Write};
+use std::io::{BufReader, Cursor, Write};
 
 use age::armor::{ArmoredReader, ArmoredWriter, Format};
 use age::{DecryptError, Decryptor, Encryptor, IdentityFile, pq, scrypt, x25519};
@@ -12,6 +13,7 @@ use crate::{Environments, VaultId};
 
 /// The largest backup, sealed or open.
 pub const MAX_BYTES: usize = 256 << 20;
+const BINARY_START: &[u8] = b"age-encryption.org/";
 const VERSION: u32 = 1;
 /// scrypt's log₂ N as `age` sets it, and the most that a file may ask of us: 256 MiB and 1 GiB.
 const WORK_FACTOR: u8 = 18;
@@ -31,7 +33,9 @@ pub enum Lock {
 }
 
 /// A backup whose header has been read.
-pub struct Sealed<'a>(Decryptor<ArmoredReader<io::BufReader<&'a [u8]>>>);
+pub struct Sealed<'a>(Decryptor<ArmoredReader<Source<'a>>>);
+
+type Source<'a> = BufReader<Cursor<Cow<'a, [u8]>>>;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -109,7 +113,9 @@ fn recipient(key: &str) -> Option<Box<dyn age::Recipient>> {
 
 impl<'a> Sealed<'a> {
     pub fn new(bytes: &'a [u8]) -> Result<Self, Error> {
-        Decryptor::new_buffered(ArmoredReader::new(bytes)).map(Self).map_err(|_| Error::NotAge)
+        let armored = Some(bytes).filter(|bytes| !bytes.starts_with(BINARY_START)).and_then(tidy);
+        let bytes = armored.map_or(Cow::Borrowed(bytes), |text| text.expose().to_vec().into());
+        Decryptor::new_buffered(ArmoredReader::new(Cursor::new(bytes))).map(Self).map_err(|_| Error::NotAge)
     }
 
     pub fn needs_passphrase(&self) -> bool {
@@ -124,8 +130,8 @@ impl<'a> Sealed<'a> {
 
     /// `file` is what `age-keygen` writes.
     pub fn open_with_identities(self, file: &[u8]) -> Result<Backup, Error> {
-        let text = lpm_dotenv::decode(file, None).map_err(|_| Error::BadIdentity)?;
-        let file = IdentityFile::from_buffer(text.expose().as_bytes()).map_err(|_| Error::BadIdentity)?;
+        let text = tidy(file).ok_or(Error::BadIdentity)?;
+        let file = IdentityFile::from_buffer(text.expose()).map_err(|_| Error::BadIdentity)?;
         self.open(&file.into_identities().map_err(|_| Error::BadIdentity)?)
     }
 
@@ -148,4 +154,11 @@ impl std::fmt::Debug for Sealed<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Sealed").finish_non_exhaustive()
     }
+}
+
+/// Text as age wants it, whatever an editor or a paste did to its encoding, line ends and margins.
+fn tidy(bytes: &[u8]) -> Option<SecretBytes> {
+    let text = lpm_dotenv::decode(bytes, None).ok()?;
+    let lines = text.expose().split(['\r', '\n']).map(str::trim).filter(|line| !line.is_empty());
+    Some(lines.flat_map(|line| [line, "\n"]).collect::<Vec<_>>().concat().into_bytes().into())
 }

@@ -173,7 +173,7 @@ fn tracked_files(app: &App, project: Option<&Project>) -> Outcomes {
     let root = project.map_or(&*app.directory, Project::root);
     let files = match Git(root).tracked_variable_files() {
         Ok(files) => files,
-        Err(error) => return vec![Ok(format!("not checked, as {error}"))],
+        Err(error) => return vec![Ok(format!("not checked ({error})"))],
     };
     let in_clear = |file: &&std::path::PathBuf| {
         let options = ImportOptions { skip_invalid: true, ..ImportOptions::default() };
