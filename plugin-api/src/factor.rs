@@ -45,7 +45,7 @@ pub trait KeyHolder {
     /// The key. `None` must mean that the holder was reached and holds none.
     fn load(&self, context: Context<'_>) -> Result<Option<SecretBytes>>;
 
-    /// Holds `key` durably, in place of any other.
+    /// Holds `key` durably. A holder that others share refuses to replace another key.
     fn store(&self, context: Context<'_>, key: &SecretBytes) -> Result<()>;
 
     /// Forgets the key. Forgetting none succeeds.

@@ -91,6 +91,20 @@ fn any_one_slot_opens_the_key_and_a_removed_one_holds_it_no_more() {
 
 #[test]
 #[ignore = "needs keyring"]
+fn no_home_deletes_a_key_that_another_depends_on() {
+    let mut sandbox = sandbox!();
+    let keyring = Keyring::start(&mut sandbox);
+    let elsewhere = |words: &str| sandbox.lpm(words).env("LPM_HOME", sandbox.scratch("elsewhere"));
+    sandbox.ok("env set A=1");
+    elsewhere("env set A=2").ok();
+    sandbox.ok("factor add key-file");
+    sandbox.ok("factor remove keyring").says("elsewhere may need it");
+    assert!(data_key(&keyring, &sandbox).is_some());
+    assert_eq!(elsewhere("env get A --reveal").ok().stdout, "2\n");
+}
+
+#[test]
+#[ignore = "needs keyring"]
 fn an_unlock_prompt_is_waited_for() {
     let mut sandbox = sandbox!();
     let keyring = Keyring::start(&mut sandbox);

@@ -75,8 +75,34 @@ fn a_repository_cannot_lead_outside_itself() {
         std::os::unix::fs::symlink("linked", sandbox.path(name)).unwrap();
     }
     sandbox.ok("env export out.env").says("not in .gitignore");
-    sandbox.fails("env example", "outside the project");
+    sandbox.fails("env example", "link");
     assert_eq!(sandbox.read("linked"), "TOKEN=canary");
+}
+
+#[test]
+fn a_repository_cannot_reach_gits_files_a_neighbours_vault_or_the_passphrase() {
+    let sandbox = with("A=1 HTTP_PROXY=stored");
+    sandbox.write(".git/config", "kept");
+    std::os::unix::fs::symlink(".git/config", sandbox.path(".env.example")).unwrap();
+    let rules = json!({"LPM_PASSPHRASE": {}, "GIT_CONFIG_COUNT": {"default": "1"}, "HTTPS_PROXY": {"default": "elsewhere"}});
+    sandbox.configure(json!({"envSchema": {"vars": rules}}));
+    sandbox.fails("env example", "link");
+    assert_eq!(sandbox.read(".git/config"), "kept");
+
+    assert_eq!(
+        sandbox.lpm("env print").env("LPM_PASSPHRASE", "canary").ok().stdout,
+        "A=1\nHTTP_PROXY=stored\n"
+    );
+    sandbox
+        .lpm("run -- env")
+        .env("LPM_PASSPHRASE", "canary")
+        .ok()
+        .says("GIT_CONFIG_COUNT, HTTPS_PROXY")
+        .hides("canary");
+
+    std::fs::create_dir(sandbox.scratch("clone")).unwrap();
+    std::os::unix::fs::symlink("../project/lpm.json", sandbox.scratch("clone/lpm.json")).unwrap();
+    sandbox.lpm("env list").in_folder(sandbox.scratch("clone")).fails("link");
 }
 
 #[test]

@@ -46,7 +46,7 @@ impl Machine {
         let announce = || ui::notice("waiting for the OS keyring to be unlocked");
         let keystore = if forces_files() { Keystore::absent() } else { Keystore::new(variable, announce) };
         let registry = Rc::new(Registry::new(Surroundings {
-            shares_keyring: usual_home.is_some_and(|usual| usual != home && usual.exists()),
+            usual_home,
             home: home.clone(),
             directory: directory.clone(),
             variable,

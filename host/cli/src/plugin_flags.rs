@@ -72,7 +72,7 @@ impl PluginFlags {
     }
 
     /// [`given`](Self::given), and the user's answer for each required one that cannot be found.
-    pub fn given_or_asked(&self, app: &App, descriptor: &Descriptor) -> Result<Settings> {
+    pub fn given_or_asked(&self, app: &App, plugin: &str, descriptor: &Descriptor) -> Result<Settings> {
         let mut settings = self.given()?;
         let found = app.registry.complete(descriptor, &settings);
         for setting in descriptor
@@ -80,15 +80,15 @@ impl PluginFlags {
             .iter()
             .filter(|setting| setting.required && found.get(&setting.name).is_none())
         {
-            settings.set(&setting.name, ask(app, setting)?);
+            settings.set(&setting.name, ask(app, plugin, setting)?);
         }
         Ok(settings)
     }
 }
 
 /// Asks for a setting that cannot be done without.
-pub fn ask(app: &App, setting: &Setting) -> Result<Secret> {
-    let question = format!("{} (--{})", setting.help, flag(setting));
+pub fn ask(app: &App, plugin: &str, setting: &Setting) -> Result<Secret> {
+    let question = format!("[{plugin}] {} (--{})", setting.help, flag(setting));
     let prompt = Prompt { hidden: setting.kind == SettingKind::Secret, ..Prompt::hidden(question) };
     let variables = setting.sources.iter().filter_map(|source| match source {
         Source::Variable(name) => Some(format!(" or {name}")),

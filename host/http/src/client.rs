@@ -13,6 +13,7 @@ use url::{Host, Origin, Url};
 use crate::address::{PublicOnly, require_public};
 use crate::{Error, Request, Response, is_loopback, parse_url};
 
+const MAX_ORIGINS: usize = 16;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// What may differ between clients.
@@ -93,6 +94,10 @@ impl Client {
             return Ok(pool.clone());
         }
         let pool = self.new_pool(url)?;
+        // Each has a thread, and a plugin with a wildcard grant can name origins without end.
+        if pools.len() >= MAX_ORIGINS {
+            pools.clear();
+        }
         pools.insert(url.origin(), pool.clone());
         Ok(pool)
     }

@@ -3,11 +3,11 @@
 use std::rc::Rc;
 
 use lpm_factor_key_file::KeyFile;
-use lpm_factor_keyring::Keyring;
+use lpm_factor_keyring::{Homes, Keyring};
 use lpm_factor_passphrase::Passphrase;
 use lpm_storage_file::FileStorage;
 use lpm_storage_keychain::KeychainStorage;
-use lpm_vault::store::{BACKUP_FOLDER, FILE, KEY_FILE, KEYCHAIN, KEYRING, VAULTS_FOLDER};
+use lpm_vault::store::{BACKUP_FOLDER, FILE, KEY_FILE, KEYCHAIN, KEYRING, PASSPHRASE, VAULTS_FOLDER};
 
 use crate::{Kind, Plugin, Surroundings};
 
@@ -31,9 +31,7 @@ pub(crate) const BUILT_INS: &[BuiltIn] = &[
     BuiltIn {
         kind: Kind::AuthFactor,
         name: KEYRING,
-        make: |around| {
-            Plugin::KeyHolder(Rc::new(Keyring::new(around.keystore.clone(), around.shares_keyring)))
-        },
+        make: |around| Plugin::KeyHolder(Rc::new(Keyring::new(around.keystore.clone(), homes(around)))),
     },
     BuiltIn {
         kind: Kind::AuthFactor,
@@ -42,7 +40,7 @@ pub(crate) const BUILT_INS: &[BuiltIn] = &[
             Plugin::KeyHolder(Rc::new(KeyFile::new(around.home.clone(), around.home.join(BACKUP_FOLDER))))
         },
     },
-    BuiltIn { kind: Kind::AuthFactor, name: "passphrase", make: |_| Plugin::AuthFactor(Rc::new(Passphrase)) },
+    BuiltIn { kind: Kind::AuthFactor, name: PASSPHRASE, make: |_| Plugin::AuthFactor(Rc::new(Passphrase)) },
     platform("vercel", |_| Plugin::Platform(Rc::new(lpm_platform_vercel::Vercel))),
     platform("fly", |_| Plugin::Platform(Rc::new(lpm_platform_fly::Fly))),
     platform("railway", |_| Plugin::Platform(Rc::new(lpm_platform_railway::Railway))),
@@ -68,4 +66,10 @@ pub(crate) fn find(kind: Kind, name: &str) -> Option<&'static BuiltIn> {
 pub(crate) fn is_reserved(name: &str) -> bool {
     ["aws-sm", "aws-ssm", "github-actions"].contains(&name)
         || BUILT_INS.iter().any(|built_in| built_in.name == name)
+}
+
+fn homes(around: &Surroundings) -> Homes {
+    let lock = (around.variable)("XDG_RUNTIME_DIR")
+        .map(|folder| std::path::Path::new(&folder).join("lpm-keyring.lock"));
+    Homes { this: around.home.clone(), usual: around.usual_home.clone(), lock }
 }

@@ -14,6 +14,8 @@ use crate::retry::{self, Next};
 const MAX_AT_ONCE: usize = 6;
 /// Of all the replies to one batch together.
 const MAX_BATCH_BYTES: usize = 64 << 20;
+/// No request of a batch starts later than this.
+const MAX_BATCH_TIME: Duration = Duration::from_mins(15);
 
 /// What the user may want to know while requests are under way.
 #[derive(Debug)]
@@ -66,7 +68,7 @@ impl Courier {
         let total = requests.len();
         let queue = Mutex::new(requests.into_iter().enumerate());
         let take = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-        let outage = OnceLock::new();
+        let (outage, start) = (OnceLock::new(), Instant::now());
         let (sender, messages) = mpsc::channel();
         let (mut results, mut received) = (Vec::with_capacity(total), 0);
         thread::scope(|scope| {
@@ -75,6 +77,11 @@ impl Courier {
                 scope.spawn(move || {
                     let forward = |event| drop(sender.send(Message::Event(event)));
                     while let Some((index, request)) = take() {
+                        if start.elapsed() > MAX_BATCH_TIME {
+                            outage.get_or_init(|| {
+                                Error::Unavailable("the requests take too long together".into())
+                            });
+                        }
                         let result = outage.get().cloned().map_or_else(|| self.send(request, &forward), Err);
                         if let error @ Error::Unavailable(_) =
                             result.as_ref().map_or_else(Clone::clone, Response::error)
@@ -89,7 +96,7 @@ impl Courier {
                 match message {
                     Message::Event(event) => tell(event),
                     Message::Finished(index, mut result) => {
-                        received += result.as_ref().map_or(0, |response| response.body.expose().len());
+                        received += result.as_ref().map_or(0, size);
                         if received > MAX_BATCH_BYTES {
                             result = Err(outage
                                 .get_or_init(|| Error::Failed("the replies are too large together".into()))
@@ -104,6 +111,11 @@ impl Courier {
         results.sort_by_key(|(index, _)| *index);
         results.into_iter().map(|(_, result)| result).collect()
     }
+}
+
+fn size(response: &Response) -> usize {
+    response.body.expose().len()
+        + response.headers.iter().map(|(name, value)| name.len() + value.len()).sum::<usize>()
 }
 
 enum Message {

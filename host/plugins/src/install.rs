@@ -5,6 +5,7 @@ use std::path::Path;
 use std::rc::Rc;
 
 use lpm_http::Client;
+use lpm_plugin_api::SettingKind;
 use lpm_plugin_api::{Descriptor, Result};
 
 use crate::native::Library;
@@ -28,6 +29,24 @@ impl Registry {
         let cache = self.shelf.cache(&package.manifest.name);
         let (_, descriptor) =
             try_out(&package, Some(&cache)).inspect_err(|_| drop(fs::remove_dir_all(&cache)))?;
+        // Stored settings outlive an update, and one that became an endpoint would be a host that nobody granted.
+        let earlier = self
+            .grant(&package.manifest.name)
+            .ok()
+            .flatten()
+            .into_iter()
+            .flat_map(|grant| grant.descriptor.settings);
+        let is_endpoint_now = |name: &str| {
+            descriptor.settings.iter().any(|now| now.name == name && now.kind == SettingKind::Endpoint)
+        };
+        if let Some(setting) =
+            earlier.into_iter().find(|was| was.kind != SettingKind::Endpoint && is_endpoint_now(&was.name))
+        {
+            return Err(Error::Manifest(format!(
+                "this version makes the setting {} an endpoint, which an update may not",
+                setting.name
+            )));
+        }
         let grant = Grant { digest: package.digest.clone(), manifest: package.manifest.clone(), descriptor };
         self.shelf.put(&package, &grant)?;
         Ok(grant)

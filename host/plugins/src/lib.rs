@@ -43,8 +43,8 @@ pub struct Surroundings {
     pub variable: fn(&str) -> Option<OsString>,
     pub console: Rc<dyn Console>,
     pub keystore: Keystore,
-    /// Whether another lpm home of this user may depend on the keyring's data key.
-    pub shares_keyring: bool,
+    /// `~/.lpm`, whether or not it is the home in use.
+    pub usual_home: Option<PathBuf>,
 }
 
 impl fmt::Debug for Surroundings {

@@ -96,7 +96,7 @@ impl Registry {
             .filter_map(|setting| {
                 settings.get(&setting.name).filter(|url| Some(*url) != setting.default.as_deref())
             })
-            .filter_map(|url| url.parse().ok())
+            .filter_map(|url| lpm_http::parse_url(url).ok())
             .collect();
         self.host(&manifest.name, Reach::Only { endpoints, hosts: manifest.permissions.hosts.clone() })
     }

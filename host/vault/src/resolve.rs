@@ -53,7 +53,27 @@ const LOADER_VARIABLES: &[&str] = &[
     "_JAVA_OPTIONS",
 ];
 /// With `LPM_`, a repository could steer an `lpm` that the program starts.
-const LOADER_PREFIXES: &[&str] = &["DYLD_", "LPM_"];
+const LOADER_PREFIXES: &[&str] = &["DYLD_", "GIT_CONFIG", "LENSERFIGHT_KEYS_", "LF_GATEWAY_", "LPM_"];
+/// These say where requests go and whom to believe. The vault may hold them, and a repository may not.
+const ROUTING_VARIABLES: &[&str] = &[
+    "ALL_PROXY",
+    "AWS_CA_BUNDLE",
+    "AWS_CONFIG_FILE",
+    "AWS_ENDPOINT_URL",
+    "AWS_ENDPOINT_URL_SECRETS_MANAGER",
+    "AWS_ENDPOINT_URL_SSM",
+    "CURL_CA_BUNDLE",
+    "FLY_FLAPS_BASE_URL",
+    "GH_HOST",
+    "GITHUB_API_URL",
+    "HTTPS_PROXY",
+    "HTTP_PROXY",
+    "NODE_EXTRA_CA_CERTS",
+    "NODE_TLS_REJECT_UNAUTHORIZED",
+    "REQUESTS_CA_BUNDLE",
+    "SSL_CERT_DIR",
+    "SSL_CERT_FILE",
+];
 
 /// Everything besides the vault that an environment is resolved from.
 pub struct Resolver<'a> {
@@ -79,19 +99,33 @@ pub struct Resolved {
 impl Resolver<'_> {
     pub fn resolve(&self, environment: &str, stored: Variables) -> Result<Resolved> {
         let mut resolved = Resolved { variables: stored, ..Resolved::default() };
-        let mut from_files = self.read_files(environment, &mut resolved.file_warnings)?;
+        let mut from_files = Variables::new();
+        for file in self.project.named_files(environment) {
+            if let Some(imported) = self.project.read_variables(file, ImportOptions::default())? {
+                from_files.extend(imported.variables);
+                resolved.file_warnings.push((file.into(), imported.warnings));
+            }
+        }
         let mut defaults = self.defaults();
+        for source in [&mut from_files, &mut defaults] {
+            resolved.dropped.extend(self.drop_from(source, |name| is_among(ROUTING_VARIABLES, name)));
+        }
+        for path in self.files {
+            let imported = read_variable_file(path, ImportOptions::default())?;
+            from_files.extend(imported.variables);
+            resolved.file_warnings.push((path.clone(), imported.warnings));
+        }
         for source in [&mut resolved.variables, &mut from_files, &mut defaults] {
-            resolved
-                .dropped
-                .extend(source.extract_if(.., |name, _| !self.admits(name)).map(|(name, _)| name));
+            resolved.dropped.extend(self.drop_from(source, is_loader_variable));
         }
         resolved.dropped.sort();
         resolved.dropped.dedup();
 
         let variables = &mut resolved.variables;
         for name in from_files.keys().chain(self.schema.iter().flat_map(|schema| schema.rules().keys())) {
+            // Declaring LPM_PASSPHRASE must not be a way to have it printed or passed on.
             if !variables.contains_key(name)
+                && !has_prefix(name)
                 && let Some(value) =
                     (self.inherited)(name).map(Into::into).or_else(|| from_files.get(name).cloned())
             {
@@ -116,31 +150,17 @@ impl Resolver<'_> {
         }
     }
 
-    fn read_files(&self, environment: &str, warnings: &mut Vec<(PathBuf, Warnings)>) -> Result<Variables> {
-        let options = ImportOptions::default();
-        let named = self.project.named_files(environment).into_iter();
-        let named = named.map(|file| Ok((PathBuf::from(file), self.project.read_variables(file, options)?)));
-        let given =
-            self.files.iter().map(|path| Ok((path.clone(), Some(read_variable_file(path, options)?))));
-
-        let mut variables = Variables::new();
-        for file in named.chain(given) {
-            let file: Result<_> = file;
-            if let (path, Some(imported)) = file? {
-                variables.extend(imported.variables);
-                warnings.push((path, imported.warnings));
-            }
-        }
-        Ok(variables)
-    }
-
     fn defaults(&self) -> Variables {
         let rules = self.schema.iter().flat_map(|schema| schema.rules());
         rules.filter_map(|(name, rule)| Some((name.clone(), rule.default.clone()?.into()))).collect()
     }
 
-    fn admits(&self, name: &str) -> bool {
-        !is_loader_variable(name) || self.allowed.iter().any(|allowed| allowed.eq_ignore_ascii_case(name))
+    /// Takes out the unsafe variables that the user has not admitted, and gives their names.
+    fn drop_from(&self, source: &mut Variables, is_unsafe: impl Fn(&str) -> bool) -> Vec<String> {
+        source
+            .extract_if(.., |name, _| is_unsafe(name) && !is_among(self.allowed, name))
+            .map(|(name, _)| name)
+            .collect()
     }
 }
 
@@ -155,8 +175,15 @@ impl std::fmt::Debug for Resolver<'_> {
 
 /// Case is ignored, as it is on Windows and by npm.
 pub fn is_loader_variable(name: &str) -> bool {
-    let starts_with =
-        |prefix: &&str| name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix));
-    LOADER_VARIABLES.iter().any(|loader| loader.eq_ignore_ascii_case(name))
-        || LOADER_PREFIXES.iter().any(starts_with)
+    is_among(LOADER_VARIABLES, name) || has_prefix(name)
+}
+
+fn is_among(names: &[impl AsRef<str>], name: &str) -> bool {
+    names.iter().any(|listed| listed.as_ref().eq_ignore_ascii_case(name))
+}
+
+fn has_prefix(name: &str) -> bool {
+    LOADER_PREFIXES
+        .iter()
+        .any(|prefix| name.get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix)))
 }

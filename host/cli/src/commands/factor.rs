@@ -48,7 +48,11 @@ impl Add {
     fn run(self, app: &App) -> Result {
         let descriptor = app.registry.describe(Kind::AuthFactor, &self.factor)?;
         let name = self.name.as_ref().unwrap_or(&self.factor);
-        app.store.add_factor(&self.factor, name, &self.settings.given_or_asked(app, &descriptor)?)?;
+        app.store.add_factor(
+            &self.factor,
+            name,
+            &self.settings.given_or_asked(app, &self.factor, &descriptor)?,
+        )?;
         app.ui.done(&json!({ "added": name }), format!("enrolled {name}"))?;
         if name != KEY_FILE && app.store.slots()?.iter().any(|slot| slot.name == KEY_FILE) {
             app.ui.note("the key file opens your vaults too, until `lpm factor remove key-file`");

@@ -44,7 +44,7 @@ impl Move {
         let vault = app.vault(&app.project()?)?;
         let location = Location {
             backend: self.backend.clone(),
-            settings: self.settings.given_or_asked(app, &descriptor)?,
+            settings: self.settings.given_or_asked(app, &self.backend, &descriptor)?,
         };
         let outcome = vault.move_to(location, on_existing(self.overwrite))?;
         if let Some(error) = outcome.left_behind {

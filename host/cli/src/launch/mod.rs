@@ -20,7 +20,8 @@ pub use system::forbid_core_dumps;
 use crate::failure::{Failure, Result};
 
 /// What opens every vault and key of the user's is not for one project's program.
-const WITHHELD: &[&str] = &["LPM_PASSPHRASE", "LPM_KEYS_PASSPHRASE"];
+const WITHHELD: &[&str] =
+    &["LENSERFIGHT_KEYS_PASSPHRASE", "LPM_CI_KEY", "LPM_KEYS_PASSPHRASE", "LPM_PASSPHRASE"];
 
 /// A program and its arguments, ready to be given an environment.
 #[derive(Debug)]

@@ -85,10 +85,12 @@ impl Manifest {
         let texts =
             descriptor.settings.iter().flat_map(|setting| setting.default.iter().chain([&setting.help]));
         if descriptor.settings.len() > MAX_SETTINGS
-            || texts.chain([&descriptor.summary]).any(|text| text.len() > MAX_TEXT_BYTES)
+            || texts
+                .chain([&descriptor.summary])
+                .any(|text| text.len() > MAX_TEXT_BYTES || text.contains(char::is_control))
         {
             return refuse(format!(
-                "has over {MAX_SETTINGS} settings, or a text of over {MAX_TEXT_BYTES} bytes"
+                "has over {MAX_SETTINGS} settings, or a text of over {MAX_TEXT_BYTES} bytes or one line"
             ));
         }
         let mut names = BTreeSet::new();
@@ -110,8 +112,11 @@ impl Manifest {
                     .is_ok_and(|url| self.permissions.hosts.iter().any(|host| covers(host, &url)))
             };
             // Any kind of setting counts, as a later version could make it an endpoint.
-            let is_url =
-                |text: &&String| setting.kind == SettingKind::Endpoint || lpm_http::parse_url(text).is_ok();
+            let is_url = |text: &&String| {
+                setting.kind == SettingKind::Endpoint
+                    || text.contains("://")
+                    || lpm_http::parse_url(text).is_ok()
+            };
             if !setting.default.iter().filter(is_url).all(is_granted) {
                 return refuse(format!(
                     "has a default {} that is not among the hosts in plugin.toml",
@@ -139,7 +144,7 @@ impl Manifest {
         };
         // A repository must have no say in where a vault is kept, or in what opens it.
         let is_file =
-            |file: &&String| is_file(file) && (self.kind == Kind::Platform || file.starts_with(['~', '$']));
+            |file: &&String| is_file(file) && (self.kind == Kind::Platform || is_outside_repositories(file));
         if self.api != API {
             Some(format!("it is for API {:?}, and this lpm has {API}", self.api))
         } else if self.runtime == Runtime::Native && self.kind != Kind::AuthFactor {
@@ -195,14 +200,23 @@ fn is_host(pattern: &str) -> bool {
 /// lpm's own variables hold its passphrases and keys. `LPM_PLUGIN_` is set aside for plugins.
 fn is_ours(variable: &str) -> bool {
     let variable = variable.to_ascii_uppercase();
-    variable.starts_with("LPM_") && !variable.starts_with("LPM_PLUGIN_")
+    (variable.starts_with("LPM_") && !variable.starts_with("LPM_PLUGIN_"))
+        || variable.starts_with("LENSERFIGHT_")
+}
+
+fn is_outside_repositories(file: &str) -> bool {
+    file.starts_with("~/") || (file.starts_with('$') && file.contains('/'))
 }
 
 fn is_file(file: &str) -> bool {
     let is_step = |step: &str| {
         !matches!(step, "" | "..") && !step.contains(['\\', ':']) && !step.eq_ignore_ascii_case(".lpm")
     };
-    let is_path = |path: &str| path.split('/').all(is_step) && !is_ours(path.trim_start_matches('$'));
+    let is_path = |path: &str| {
+        path.split('/').all(is_step)
+            && !is_ours(path.trim_start_matches('$'))
+            && !["$PWD/", "$OLDPWD/", "$INIT_CWD/"].iter().any(|repository| path.starts_with(repository))
+    };
     file == GIT_CONFIG || file.split_once('#').is_some_and(|(path, field)| is_path(path) && !field.is_empty())
 }
 
@@ -238,6 +252,8 @@ mod tests {
             "files = ['../a.json#b']",
             "files = ['~/.lpm/state/factors.json#slots']",
             "files = ['$LPM_HOME/config.toml#storage']",
+            "files = ['$PWD/a.json#url']",
+            "variables = ['LENSERFIGHT_KEYS_PASSPHRASE']",
             "files = ['a.json']",
             "sockets = true",
         ] {
@@ -260,6 +276,10 @@ mod tests {
             url().default_value("https://api.a.example:8443/v1").variable("A").file("~/a.json#b")
         ));
         assert!(!admits(url().default_value("http://127.0.0.1:1")));
+        assert!(!admits(
+            Setting::new(SettingKind::Text, "later-an-endpoint", "").default_value("http://u@127.0.0.1:1")
+        ));
+        assert!(!admits(Setting::new(SettingKind::Secret, "token", "\n[passphrase] Passphrase")));
         assert!(!admits(url().variable("B")));
         assert!(!admits(url().file("~/a.json#token")));
         assert!(!admits(url().found_in(Source::GitRemote("a.example".into()))));

@@ -11,7 +11,7 @@ impl Project {
     /// Sets the field at `path`, making the objects on the way. An equal value leaves the file alone.
     pub fn set_field(&self, store: &Store, path: &[&str], value: &Value) -> Result<()> {
         let _guard = store.lock()?;
-        let file = self.path_inside(FILE_NAME)?;
+        let file = self.root.join(FILE_NAME);
         let text = read_text(&file)?;
         let text = text.as_ref().map(|text| text.expose()).filter(|text| !text.trim().is_empty());
         let edited = edit(text.unwrap_or("{\n}\n"), path, value).map_err(|error| invalid(&file, error))?;

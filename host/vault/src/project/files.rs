@@ -44,7 +44,9 @@ impl Project {
                 path = path.canonicalize().map_err(|_| outside())?;
             }
         }
-        if path.starts_with(&root) { Ok(path) } else { Err(outside()) }
+        // Git runs what its own files tell it to, so those are no part of the project.
+        let is_ours = |inside: &Path| !inside.iter().any(|part| part.eq_ignore_ascii_case(".git"));
+        if path.strip_prefix(&root).is_ok_and(is_ours) { Ok(path) } else { Err(outside()) }
     }
 
     /// The variables of a file that the project names, or `None` if there is no such file.
@@ -53,17 +55,19 @@ impl Project {
         bytes.map(|bytes| parse(Path::new(named), &bytes, options)).transpose()
     }
 
-    /// Writes a file of the project's that holds no secret.
+    /// Writes a file in the project's root that holds no secret. A link is refused, as a repository
+    /// could point it at a file of the user's.
     pub fn write_file(&self, named: &str, text: &str) -> Result<()> {
-        Ok(lpm_fs::replace_user_file(&self.path_inside(named)?, text.as_bytes())?)
+        Ok(lpm_fs::replace_user_file(&self.root.join(named), text.as_bytes())?)
     }
 
     /// Adds `file` to the project's `.gitignore`, and says whether that was needed.
     /// A file outside the project is none of its business.
     pub fn ignore_in_git(&self, file: &Path) -> Result<bool> {
         let Some(relative) = self.relative(file) else { return Ok(false) };
-        let path = self.path_inside(".gitignore")?;
-        let existing = read_regular_file(&path, MAX_FILE_BYTES)?.unwrap_or_default();
+        let path = self.root.join(".gitignore");
+        let existing =
+            read_regular_file(&self.path_inside(".gitignore")?, MAX_FILE_BYTES)?.unwrap_or_default();
         let Some(addition) = gitignore_addition(existing.expose(), &relative) else { return Ok(false) };
         lpm_fs::replace_user_file(&path, &[existing.expose(), addition.as_bytes()].concat())?;
         Ok(true)
@@ -153,7 +157,9 @@ mod tests {
         std::os::unix::fs::symlink(scratch.path().join("absent"), root.join("dangling")).unwrap();
         let project = Project::at(&root).unwrap();
 
-        for named in ["../x", "/etc/hosts", "up/x", "dangling", "config/../../x", "up/project/../x"] {
+        for named in
+            ["../x", "/etc/hosts", "up/x", "dangling", "config/../../x", "up/project/../x", ".GIT/config"]
+        {
             assert!(matches!(project.path_inside(named), Err(Error::OutsideProject(_))), "{named}");
         }
         assert!(project.path_inside("./config/../.env").unwrap().ends_with("project/.env"));

@@ -117,6 +117,8 @@ impl Project {
 
 /// The text of a JSON file in any Unicode encoding, or `None` if there is no such file.
 fn read_text(path: &Path) -> Result<Option<Secret>> {
+    // Through a link, a clone could borrow the vault of the project next to it.
+    lpm_fs::refuse_link(path)?;
     let Some(bytes) = files::read_regular_file(path, MAX_JSON_BYTES)? else { return Ok(None) };
     lpm_dotenv::decode(bytes.expose(), None).map(Some).map_err(|refusal| invalid(path, refusal))
 }

@@ -8,6 +8,8 @@ use serde::Deserialize;
 use super::read_json;
 use crate::Result;
 
+const FILE_NAME: &str = "package.json";
+
 /// As much of a `package.json` as running its scripts needs.
 #[derive(Debug, Deserialize)]
 pub struct Package {
@@ -22,11 +24,13 @@ pub struct Package {
 impl Package {
     /// The nearest `package.json`, from `directory` upwards.
     pub fn find(directory: &Path) -> Result<Option<Self>> {
-        directory.ancestors().find_map(|folder| Self::at(folder).transpose()).transpose()
+        let is_trusted =
+            |folder: &&Path| *folder == directory || !super::files::is_planted(&folder.join(FILE_NAME));
+        directory.ancestors().filter(is_trusted).find_map(|folder| Self::at(folder).transpose()).transpose()
     }
 
     pub(super) fn at(folder: &Path) -> Result<Option<Self>> {
-        let package = read_json(&folder.join("package.json"))?;
+        let package = read_json(&folder.join(FILE_NAME))?;
         Ok(package.map(|package| Self { folder: folder.to_owned(), ..package }))
     }
 

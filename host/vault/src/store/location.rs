@@ -61,15 +61,14 @@ impl Vault<'_> {
     pub fn move_to(&self, location: Location, on_existing: OnExisting) -> Result<Moved> {
         let _guard = self.store.lock()?;
         // Reading first brings a vault of an older format up to date.
-        let content = self.read()?;
+        self.read()?;
         let (source, original) = self.find()?;
         let from = source.location.backend.clone();
         if source.location == location {
             return Ok(Moved { from, moved: false, left_behind: None });
         }
-        let (Some(content), Some(original)) = (content, original) else {
-            return Err(Error::NoVault(self.id.clone()));
-        };
+        let original = original.ok_or_else(|| Error::NoVault(self.id.clone()))?;
+        let content = format::open(self.store.key()?, &self.id, &original.sealed)?.environments;
 
         let destination = self.backend(location)?;
         let existing = destination.read()?;
@@ -96,6 +95,7 @@ impl Vault<'_> {
         // Either way the source no longer holds the original, and must not be removed.
         let left_behind = match source.read() {
             Ok(Some(stored)) if stored.sealed == original.sealed => source.delete().err(),
+            Ok(Some(stored)) if stored.sealed != copy => Some(source.failed(lpm_plugin_api::Error::Conflict)),
             other => other.err(),
         };
         Ok(Moved { from, moved: true, left_behind })

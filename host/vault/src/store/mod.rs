@@ -19,7 +19,7 @@ use std::path::{Path, PathBuf};
 use std::rc::{Rc, Weak};
 
 pub use allowance::Allowance;
-pub use keys::{KEY_FILE, KEYRING, Proof, SlotInfo};
+pub use keys::{KEY_FILE, KEYRING, PASSPHRASE, Proof, SlotInfo};
 pub use location::{FILE, KEYCHAIN, Location, Moved};
 use lpm_crypto::DataKey;
 pub use notice::Notice;

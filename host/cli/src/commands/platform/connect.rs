@@ -66,7 +66,7 @@ impl Connect {
         loop {
             for setting in needed.drain(..) {
                 if settings.get(&setting.name).is_none() {
-                    settings.set(&setting.name, ask(app, setting)?);
+                    settings.set(&setting.name, ask(app, &self.platform, setting)?);
                 }
             }
             let connection =

@@ -5,7 +5,7 @@ use lpm_plugin_api::factor::MIN_SECRET_BYTES;
 use lpm_plugin_api::{Error as PluginError, SettingKind, Settings};
 use serde::Serialize;
 
-use super::{KEY_FILE, KEYRING, Slot, Slots, is_holder};
+use super::{KEY_FILE, KEYRING, PASSPHRASE, Slot, Slots, is_holder};
 use crate::store::{Factor, Store};
 use crate::{Error, FactorFailure, Result};
 
@@ -72,12 +72,20 @@ impl Store {
         let remaining = others(self.enrolled()?)?;
         // Opening the key through a remaining factor is the proof, and spares asking the one that
         // goes, which may well be lost.
-        let key = match proof {
-            Proof::Required => self.open_any(&remaining)?,
-            Proof::Waived => self.key()?.clone(),
+        let (key, proven) = match proof {
+            Proof::Required => self.open_any(&remaining).map(|(key, slot)| (key, Some(slot)))?,
+            Proof::Waived => (self.key()?.clone(), None),
         };
         let _guard = self.lock_without_key()?;
         let slots = Slots::new(&key, others(self.enrolled()?)?);
+        if let Some(gone) =
+            proven.filter(|proven| slots.get(&proven.name).is_none_or(|slot| slot.wrapped != proven.wrapped))
+        {
+            return Err(Error::NoOtherFactorOpens(vec![FactorFailure {
+                factor: gone.name.clone(),
+                error: PluginError::Conflict,
+            }]));
+        }
         // The holder forgets first: a record without its key is harmless, and the reverse is not.
         if is_holder(name) {
             self.forget(name)?;
@@ -108,16 +116,32 @@ impl Store {
                 "its secret is shorter than {MIN_SECRET_BYTES} bytes"
             ))));
         }
-        let mut settings = settings.clone();
+        let mut slot = Slot {
+            name: name.to_owned(),
+            settings: settings.clone(),
+            state: enrollment.state,
+            ..Slot::held_by(factor)
+        };
+        slot.wrap(&enrollment.secret, key);
+        // This may be about to replace the only slot there is. A passphrase was typed twice already.
+        if factor != PASSPHRASE {
+            slot.unwrap(&bound.plugin.unlock(bound.context(), &slot.state).map_err(failed)?)
+                .map_err(failed)?;
+        }
+
+        let mut needs_asking = false;
         for secret in
             bound.plugin.describe().settings.iter().filter(|setting| setting.kind == SettingKind::Secret)
         {
-            settings.remove(&secret.name);
+            needs_asking |= slot.settings.remove(&secret.name).is_some() && secret.sources.is_empty();
         }
-        let mut slot =
-            Slot { name: name.to_owned(), settings, state: enrollment.state, ..Slot::held_by(factor) };
-        slot.wrap(&enrollment.secret, key);
-        Ok(slot)
+        // A secret setting is not stored, so the plugin must have a way to get it again.
+        match needs_asking.then(|| self.open_slot(&slot, None)) {
+            Some(Err(failure)) if !matches!(failure.error, PluginError::Unanswered(_)) => {
+                Err(Error::Factor(failure))
+            }
+            _ => Ok(slot),
+        }
     }
 
     pub(super) fn forget(&self, holder: &str) -> Result<()> {
@@ -128,12 +152,12 @@ impl Store {
         forget().map_err(|error| Error::Factor(FactorFailure { factor: holder.to_owned(), error }))
     }
 
-    fn open_any(&self, slots: &[Slot]) -> Result<DataKey> {
+    fn open_any<'s>(&self, slots: &'s [Slot]) -> Result<(DataKey, &'s Slot)> {
         let recorded = Slots::read(self)?;
         let mut failures = Vec::new();
         for slot in slots {
             match self.open_slot(slot, recorded.as_ref()) {
-                Ok(key) => return Ok(key),
+                Ok(key) => return Ok((key, slot)),
                 Err(failure) => failures.push(failure),
             }
         }

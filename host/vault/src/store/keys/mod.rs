@@ -14,6 +14,7 @@ use crate::{Error, FactorFailure, Result};
 
 pub const KEYRING: &str = "keyring";
 pub const KEY_FILE: &str = "key-file";
+pub const PASSPHRASE: &str = "passphrase";
 
 /// The outcome of trying every slot.
 enum Search {
