@@ -3,7 +3,8 @@
 use lpm_crypto::{Key, SharingKey};
 use lpm_protocol::Signed;
 use lpm_protocol::chain::{Change, Entry, Invite, Role, Roster};
-use lpm_protocol::revision::{Grant, Wraps};
+use lpm_protocol::revision::{Grant, Manifest, Wraps};
+use lpm_test_support::http::Reply;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -176,6 +177,79 @@ fn a_limited_member_cannot_reach_past_their_environments() {
     reinserted.0.sections.insert("production".into(), old.sections["production"].clone());
     reinserted.pushed_by(&signer).serve(&world);
     owner.refuses("env pull", "rollback: the section of \"production\"");
+    laptop.refuses("env pull", "the section of \"production\", going by lpm.json");
+}
+
+#[test]
+fn a_vault_that_is_said_to_be_gone_is_not_shared_again_with_those_who_were_revoked() {
+    let (world, owner, accomplice) = team("");
+    owner.ok(&format!("env revoke {} --yes", accomplice.email));
+    let laptop = world.second(&owner);
+    laptop.ok("env set LOCAL=1");
+    let gone = json!({"error": "withdrawn", "code": lpm_protocol::wire::code::WITHDRAWN});
+    world.intercept(move |request, forward| match request.target.contains("/vaults/") {
+        true => Reply::json(404, gone.clone()),
+        false => forward(request),
+    });
+    laptop.refuses("env share --org acme", "lpm.json says that acme has this vault");
+    owner.fails("env share --org acme", "withdrawn");
+    let sent = revision(&serde_json::from_slice(&world.last_post("/vaults/").body).unwrap());
+    assert!(sent.access.recipients[&signing_key(&accomplice).identity()].grant.is_revoked());
+}
+
+#[test]
+fn a_member_who_writes_rubbish_can_still_be_removed() {
+    let (world, owner, accomplice) = team("--env default");
+    let signer = signing_key(&accomplice);
+    let honest = revision(&answer(&world, &accomplice, true));
+    let version = honest.version();
+    let mut rubbish = Forgery(honest).write("default", &Key::generate(), &signer).pushed_by(&signer).0;
+    rubbish.manifest =
+        Signed::new(Manifest { version: version + 1, ..Manifest::clone(&rubbish.manifest) }, &signer);
+    let push = json!({"encryptedBlob": rubbish.to_blob(), "expectedVersion": version});
+    let path = format!("/api/orgs/acme/vaults/{}", owner.vault_id());
+    assert_eq!(world.call(&accomplice.token(), "POST", &path, &push).status, 200);
+
+    owner.refuses(
+        "env pull",
+        "what accomplice@example.test wrote to the environment \"default\" cannot be read",
+    );
+    owner.ok(&format!("org remove acme {} --yes", accomplice.email));
+    owner.ok("env pull");
+    let laptop = world.second(&owner);
+    laptop.ok("env pull");
+    assert_eq!(laptop.ok("env get DEV --reveal").stdout.trim(), "dev-value");
+}
+
+#[test]
+fn what_was_deleted_while_access_was_away_does_not_come_back_unasked() {
+    let (_world, owner, member) = team("");
+    member.ok("env pull");
+    owner.ok(&format!("env grant {} --env default --yes", member.email));
+    member.ok("env pull");
+    owner.ok("env set --env production OTHER=1");
+    owner.ok("env delete --env production PROD --yes");
+    owner.ok("env push");
+    member.ok("env pull");
+    owner.ok(&format!("env grant {} --env default,production --yes", member.email));
+    member.refuses("env pull", "PROD (production), which only this machine has");
+}
+
+#[test]
+fn nobody_can_jam_the_chain() {
+    let (world, owner, accomplice) = team("--role admin");
+    let (roster, signer) = (Roster::replay(None, &chain(&world, &owner)).unwrap(), signing_key(&accomplice));
+    let refusal = |entry: Signed<Entry>| {
+        let request = json!({"entries": [entry], "force": true});
+        world.call(&accomplice.token(), "POST", "/api/orgs/acme/chain", &request).value()["error"].to_string()
+    };
+    let invite = Invite { key: stranger().identity(), role: Role::Member, environments: None, expires: 0 };
+    assert!(refusal(roster.propose(&signer, i64::MAX, Change::Invite(invite))).contains("in the future"));
+    let sharing = roster.members()[&signer.identity()].sharing;
+    assert!(
+        refusal(roster.propose(&signer, 0, Change::Rekey { sharing, pins: Default::default() }))
+            .contains("already")
+    );
 }
 
 #[test]

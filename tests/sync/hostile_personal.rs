@@ -153,6 +153,27 @@ fn a_fork_is_never_merged_in_silence() {
 }
 
 #[test]
+fn a_false_withdrawal_does_not_turn_what_was_never_pulled_into_a_deletion() {
+    let (world, user, ..) = synced();
+    let other = world.second(&user);
+    other.ok("env pull");
+    other.ok("env set ONLY_THERE=1");
+    other.ok("env push");
+    world.sql("UPDATE vaults SET withdrawn = 1");
+    user.ok("env push");
+    other.refuses("env pull", "ONLY_THERE (default), which only this machine has");
+}
+
+#[test]
+fn no_new_keys_are_made_on_the_servers_word() {
+    let (world, user, ..) = synced();
+    user.ok("logout");
+    world.sql("UPDATE users SET identity = NULL, public_key = NULL, keys = NULL, keys_number = 0");
+    user.enter("login", &world).fails("no longer has the identity that this machine knows");
+    user.enter("login --force", &world).ok();
+}
+
+#[test]
 fn the_accounts_keys_cannot_be_rolled_back_replaced_or_weakened() {
     let (world, user, ..) = synced();
     let old = key_record(&world, &user);

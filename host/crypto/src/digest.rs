@@ -9,6 +9,8 @@ public_bytes! {
 }
 
 impl Digest {
+    pub const ZERO: Self = Self([0; 32]);
+
     pub fn of(bytes: impl AsRef<[u8]>) -> Self {
         Self(Sha256::digest(bytes).into())
     }

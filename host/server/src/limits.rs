@@ -24,6 +24,9 @@ pub const TOTP_DAILY: Limit = Limit { name: "totp-daily", attempts: 50, window: 
 pub const SIGN_UP_BY_ADDRESS: Limit = Limit { name: "sign-up", attempts: 100, window: 15 * MINUTE };
 pub const DEVICE_CODES_BY_ADDRESS: Limit = Limit { name: "device-code", attempts: 100, window: 15 * MINUTE };
 
+/// Each one freezes the vaults of all the account's orgs.
+pub const SHARING_KEYS: Limit = Limit { name: "sharing-key", attempts: 20, window: DAY };
+
 /// Room for several matrices of a hundred jobs behind one address.
 pub const EXCHANGES_BY_ADDRESS: Limit = Limit { name: "oidc", attempts: 1000, window: MINUTE };
 
@@ -76,6 +79,17 @@ pub fn origin(address: IpAddr) -> IpAddr {
 
 /// Fails if the account is past its allowance, counting what `tx` has written.
 pub async fn check_storage(app: &App, tx: &mut Tx, payer: &str) -> Result<()> {
+    check_storage_within(app, tx, payer, Allowance::Usual).await
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Allowance {
+    Usual,
+    /// Twice as much, so that a full account can still shrink a vault, rotate keys and remove people.
+    Grace,
+}
+
+pub async fn check_storage_within(app: &App, tx: &mut Tx, payer: &str, allowance: Allowance) -> Result<()> {
     let (used,): (i64,) = select!(
         "SELECT CAST(
             (SELECT COALESCE(SUM(blob_bytes + header_bytes), 0) FROM vaults WHERE payer = $1)
@@ -87,7 +101,11 @@ pub async fn check_storage(app: &App, tx: &mut Tx, payer: &str) -> Result<()> {
     .fetch_one(&mut **tx)
     .await?;
     let allowed = app.options.storage_mib;
-    ensure(used <= i64::from(allowed) << 20, || {
+    let times = match allowance {
+        Allowance::Usual => 1,
+        Allowance::Grace => 2,
+    };
+    ensure(used <= times * (i64::from(allowed) << 20), || {
         ApiError::new(
             StatusCode::PAYLOAD_TOO_LARGE,
             "storage_full",

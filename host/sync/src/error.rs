@@ -36,6 +36,8 @@ pub enum Error {
     WrongSecret(&'static str),
     #[error("the server has another sharing key on file for you than the one that your identity signed")]
     RotationRequired,
+    #[error("the server no longer has the identity that this machine knows for the account")]
+    OtherIdentity,
     #[error("the code was not approved: {0}")]
     NotApproved(&'static str),
 
@@ -50,6 +52,10 @@ pub enum Error {
 
     #[error("the server does not have this vault")]
     NotPublished { org: Option<Slug> },
+    #[error("lpm.json says that {0} has this vault, and the server says that it does not")]
+    Vanished(Slug),
+    #[error("what {writer} wrote to the environment \"{environment}\" cannot be read")]
+    DamagedSection { environment: String, writer: String },
     #[error("there is nothing to push, as the vault is empty")]
     NothingToPush,
     #[error(

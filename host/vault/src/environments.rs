@@ -41,6 +41,14 @@ impl Environments {
         self.0.iter().map(|(name, variables)| (name.as_str(), variables))
     }
 
+    /// Copies of the environments that `is_meant` picks.
+    pub fn only(&self, is_meant: impl Fn(&str) -> bool) -> impl Iterator<Item = (String, Variables)> {
+        self.0
+            .iter()
+            .filter(move |(name, _)| is_meant(name))
+            .map(|(name, variables)| (name.clone(), variables.clone()))
+    }
+
     /// The number of values in all environments together.
     pub fn count(&self) -> usize {
         self.0.values().map(BTreeMap::len).sum()
@@ -50,6 +58,15 @@ impl Environments {
 impl FromIterator<(String, Variables)> for Environments {
     fn from_iter<I: IntoIterator<Item = (String, Variables)>>(environments: I) -> Self {
         Self(environments.into_iter().collect())
+    }
+}
+
+impl IntoIterator for Environments {
+    type Item = (String, Variables);
+    type IntoIter = std::collections::btree_map::IntoIter<String, Variables>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.into_iter()
     }
 }
 

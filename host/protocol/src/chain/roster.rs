@@ -217,7 +217,11 @@ impl Roster {
             }
             Change::Rekey { sharing, pins } => {
                 check_sharing(*sharing)?;
-                self.members.get_mut(&author).ok_or(NOT_A_MEMBER)?.sharing = *sharing;
+                let member = self.members.get_mut(&author).ok_or(NOT_A_MEMBER)?;
+                rule(
+                    std::mem::replace(&mut member.sharing, *sharing) != *sharing,
+                    "that is their sharing key already",
+                )?;
                 self.pin(pins);
             }
         }

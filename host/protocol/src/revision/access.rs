@@ -151,6 +151,7 @@ impl Wraps {
     /// Whether the project key's wrap has the one shape that such an owner's vaults use.
     pub fn is_well_formed(&self, owner: Owner) -> bool {
         match (owner, &self.wrapped_key) {
+            (Owner::Account(_), _) if !self.environment_keys.is_empty() => false,
             (Owner::Account(_), wrap) => wrap
                 .as_deref()
                 .and_then(super::split_sealed)

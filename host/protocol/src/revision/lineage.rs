@@ -61,6 +61,10 @@ impl Revision {
 }
 
 impl Lineage {
+    /// What a first revision follows.
+    pub const START: Self =
+        Self { manifest: Point::NOWHERE, access: Point::NOWHERE, epoch: 0, sections: BTreeMap::new() };
+
     /// Refuses a rollback, or another record under a number that has been seen.
     pub fn is_not_before(&self, seen: &Self) -> Result<(), Rejected> {
         for (what, offered, seen) in [
@@ -84,7 +88,7 @@ impl Lineage {
         })
     }
 
-    /// The higher of each number, to build on where two histories have parted. `self` wins a tie.
+    /// The higher of each number, to count on from where two histories have parted.
     #[must_use]
     pub fn joined(mut self, other: &Self) -> Self {
         let raise = |mine: &mut Point, theirs: Point| {
@@ -101,6 +105,9 @@ impl Lineage {
 }
 
 impl Point {
+    /// Before the first of anything. No record has its digest, so a link to it leads nowhere.
+    pub const NOWHERE: Self = Self { number: 0, digest: Digest::ZERO };
+
     pub fn of(header: &Signed<Header>) -> Self {
         Self { number: header.counter, digest: header.digest() }
     }

@@ -7,6 +7,9 @@ use crate::chain::{Role, Roster};
 use crate::rejected::require;
 use crate::{Owner, Place, Rejected, is_environment_name};
 
+/// Headers are kept for ever, so nobody may pad one.
+const MAX_HEADER_BYTES: usize = 1024;
+
 /// What says who may sign.
 #[derive(Clone, Copy, Debug)]
 pub enum Authority<'a> {
@@ -90,6 +93,9 @@ impl Revision {
         for (environment, section) in sections {
             let (header, what) = (&section.header, || format!("the section of \"{environment}\""));
             require(header.place == *place, || Rejected::Misplaced("section"))?;
+            require(header.body().len() <= MAX_HEADER_BYTES, || {
+                Rejected::Malformed("a section's header is too large".into())
+            })?;
             let listed = manifest.sections.get(environment) == Some(&header.digest());
             require(listed && header.environment == *environment && header.epoch == access.epoch, || {
                 Rejected::Altered(what())

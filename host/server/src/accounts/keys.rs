@@ -8,7 +8,7 @@ use lpm_crypto::SharingPublic;
 use lpm_protocol::Signed;
 use lpm_protocol::account::AccountKeys;
 use lpm_protocol::revision::MAX_NUMBER;
-use lpm_protocol::wire::{KeysStored, PublishedKeys, Scope, code};
+use lpm_protocol::wire::{KeysStored, PublishedKeys, STEP_UP_HEADER, Scope, code};
 use serde_json::json;
 use utoipa_axum::routes;
 
@@ -17,7 +17,7 @@ use crate::app::App;
 use crate::db::{Tx, execute, from_json, from_text, number, select, to_json};
 use crate::error::{ApiError, Reply, Result, ensure};
 use crate::http::{Body, Caller, Routes};
-use crate::orgs;
+use crate::{limits, orgs};
 
 pub fn routes() -> Routes {
     Routes::new().routes(routes!(fetch, publish))
@@ -67,6 +67,9 @@ async fn replace(
         Some(previous) if previous == new => ("unchanged", "keys_updated", None),
         Some(_) => ("rotated", "vault.public_key_rotated", Some(Scope::RotateKey)),
     };
+    if scope == Some(Scope::RotateKey) && headers.contains_key(STEP_UP_HEADER) {
+        limits::SHARING_KEYS.spend(&app.db, &user.id).await?;
+    }
     let mut tx = app.db.begin().await?;
     if let Some(scope) = scope {
         step_up::redeem(app, &mut tx, headers, caller, scope).await?;

@@ -16,11 +16,13 @@ use crate::app::App;
 use crate::db::{self, MINUTE, SECOND, Tx, execute, from_json, from_text, select, size, to_json};
 use crate::error::{ApiError, Reply, Result, ensure};
 use crate::http::{Body, Caller, Path};
+use crate::limits::{self, Allowance};
+use crate::mail;
 use crate::plan::Feature;
-use crate::{limits, mail};
 
 /// How far ahead an author's clock may be. No later entry can be dated before theirs.
 const CLOCK_SKEW: i64 = 10 * MINUTE;
+const ROOM_FOR_NEW_FIELDS: usize = 1024;
 
 /// Founds an org, or adds the caller's entry to its chain.
 #[utoipa::path(post, path = "/api/orgs/{slug}/chain", request_body = Append, responses((status = OK, body = Done)))]
@@ -36,6 +38,8 @@ pub async fn append(
     ensure(request.force || request.entries.len() == 1, || {
         ApiError::invalid("entries are added one at a time")
     })?;
+
+    request.entries.iter().try_for_each(check_form)?;
 
     let mut tx = app.db.begin().await?;
     let found: Option<(String,)> =
@@ -66,30 +70,34 @@ pub async fn append(
         check_new_entry(&mut tx, &caller, first, &after).await?;
     }
 
-    let grown = store(&mut tx, before.as_ref(), &after, &request.entries, &payer).await?;
-    // A full account must still be able to remove somebody.
-    if request.force
-        || after.first_cut_after(after.head().index.saturating_sub(1)).is_none()
-        || grown > 1 << 20
-    {
-        limits::check_storage(&app, &mut tx, &payer).await?;
-    }
+    store(&mut tx, before.as_ref(), &after, &request.entries, &payer).await?;
+    let is_cut = !request.force && after.first_cut_after(after.head().index.saturating_sub(1)).is_some();
+    limits::check_storage_within(
+        &app,
+        &mut tx,
+        &payer,
+        if is_cut { Allowance::Grace } else { Allowance::Usual },
+    )
+    .await?;
     match request.force {
-        true => {
-            caller
-                .event("chain_restored")
-                .in_org(after.id())
-                .with(json!({ "entries": request.entries.len() }))
-                .record(&mut tx)
-                .await?
-        }
+        true => announce_restore(&app, &mut tx, &caller, &after, request.entries.len()).await?,
         false => announce(&app, &mut tx, &caller, before.as_ref().unwrap_or(&after), first).await?,
     }
     tx.commit().await?;
     Ok(Json(DONE))
 }
 
-/// What only the server can know: the time, whose session this is, and each vault's revision.
+/// An entry stays for ever, so one that is dated ahead or padded would jam the chain for everybody.
+fn check_form(entry: &Signed<Entry>) -> Result<()> {
+    ensure(entry.at <= (db::now() + CLOCK_SKEW) / SECOND, || {
+        ApiError::invalid("the entry is dated in the future; check this machine's clock")
+    })?;
+    ensure(entry.body().len() <= to_json(&**entry).len() + ROOM_FOR_NEW_FIELDS, || {
+        ApiError::invalid("the entry is padded")
+    })
+}
+
+/// What only the server can know: whose session this is, and each vault's revision.
 async fn check_new_entry(tx: &mut Tx, caller: &Caller, entry: &Signed<Entry>, after: &Roster) -> Result<()> {
     let user = &caller.user;
     let is_theirs = Some(entry.author) == user.identity
@@ -102,9 +110,6 @@ async fn check_new_entry(tx: &mut Tx, caller: &Caller, entry: &Signed<Entry>, af
         };
     ensure(is_theirs, || {
         ApiError::forbidden("not_permitted", "the entry does not match the account that sent it")
-    })?;
-    ensure(entry.at <= (db::now() + CLOCK_SKEW) / SECOND, || {
-        ApiError::invalid("the entry is dated in the future; check this machine's clock")
     })?;
 
     match &entry.change {
@@ -135,14 +140,13 @@ async fn current_pins(tx: &mut Tx, roster: &Roster) -> Result<Pins> {
     vaults.fetch_all(&mut **tx).await?.into_iter().map(pin).collect()
 }
 
-/// Gives the number of bytes by which the chain grew.
 async fn store(
     tx: &mut Tx,
     before: Option<&Roster>,
     after: &Roster,
     entries: &[Signed<Entry>],
     payer: &str,
-) -> Result<i64> {
+) -> Result<()> {
     let id = after.id().to_string();
     if before.is_none() {
         let insert = "INSERT INTO orgs (id, slug, roster, length, bytes, payer) VALUES ($1, $2, '', 0, 0, $3) ON CONFLICT DO NOTHING";
@@ -163,8 +167,7 @@ async fn store(
     let update = "UPDATE orgs SET roster = $2, length = $3, bytes = bytes + $4 WHERE id = $1";
     execute!(&mut **tx, update, &id, to_json(after), i64::from(after.head().index) + 1, bytes)?;
     mirror_members(tx, before, after).await?;
-    mirror_invites(tx, before, after).await?;
-    Ok(bytes)
+    mirror_invites(tx, before, after).await
 }
 
 async fn mirror_members(tx: &mut Tx, before: Option<&Roster>, after: &Roster) -> Result<()> {
@@ -265,6 +268,21 @@ async fn announce(app: &App, tx: &mut Tx, caller: &Caller, before: &Roster, entr
         mail::queue(tx, &from_text(&email)?, &subject, &body).await?;
     }
     Ok(())
+}
+
+async fn announce_restore(
+    app: &App,
+    tx: &mut Tx,
+    caller: &Caller,
+    after: &Roster,
+    entries: usize,
+) -> Result<()> {
+    let slug = after.slug();
+    caller.event("chain_restored").in_org(after.id()).with(json!({ "entries": entries })).record(tx).await?;
+    let subject = format!("{} restored the membership of {slug}", caller.user.email);
+    let body =
+        format!("{subject}, from the record on their machine. Check it with `lpm org members {slug}`.");
+    tell_admins(app, tx, &after.id().to_string(), Some(&caller.user), &subject, &body).await
 }
 
 fn name_taken() -> ApiError {

@@ -12,7 +12,8 @@ use crate::app::App;
 use crate::db::{self, Tx, execute, from_json, label, number, select, size, to_json};
 use crate::error::{ApiError, Result, ensure};
 use crate::http::Caller;
-use crate::{limits, orgs};
+use crate::limits::{self, Allowance};
+use crate::orgs;
 
 /// How many revisions are kept for looking back. Only the current one counts against storage.
 const KEPT_REVISIONS: i64 = 10;
@@ -61,10 +62,13 @@ pub async fn push(app: &App, caller: &Caller, target: &Target, mut request: Push
         None => (store_legacy(&mut tx, &current, target, wraps).await?, 0, "push"),
     };
     let grew = store_blob(&mut tx, &current, caller, &request, blob, (version, epoch)).await?;
-    // Whoever is past the allowance can still shrink a vault, or rotate its keys.
-    if grew {
-        limits::check_storage(app, &mut tx, &payer).await?;
-    }
+    limits::check_storage_within(
+        app,
+        &mut tx,
+        &payer,
+        if grew { Allowance::Usual } else { Allowance::Grace },
+    )
+    .await?;
     let metadata = json!({ "version": version, "epoch": epoch, "force": request.force });
     caller.event(action).at(&target.place).with(metadata).record(&mut tx).await?;
     tx.commit().await?;
@@ -227,7 +231,10 @@ async fn store_wraps(
     let stored: BTreeMap<String, String> = stored.fetch_all(&mut **tx).await?.into_iter().collect();
     for (identity, recipient) in &revision.access.recipients {
         match given.remove(identity) {
-            Some(wraps) if wraps.digest() == recipient.wraps => {
+            Some(wraps)
+                if wraps.digest() == recipient.wraps
+                    && wraps.environment_keys.keys().eq(recipient.grant.environments.iter().flatten()) =>
+            {
                 store_wrap(tx, key, epoch, *identity, recipient.sharing.map(|key| key.to_string()), &wraps)
                     .await?;
             }

@@ -55,20 +55,30 @@ impl Session<'_> {
     }
 
     /// Opens the account's keys on this machine. With `force`, a record that is older than one
-    /// this machine has seen is passed over for that one.
+    /// this machine has seen is passed over for that one, and one of another identity is accepted.
     pub fn unlock(&self, unlock: &Unlock, force: bool) -> Result<()> {
         let mut record = self.api.get::<PublishedKeys>(PATH)?.keys.ok_or(Error::NoKeys)?;
-        if let Some(pinned) = self.pinned_record()?.filter(|pinned| pinned.signer() == record.signer()) {
-            match is_not_before(&record, &pinned) {
+        match self.pinned_record()? {
+            Some(pinned) if pinned.signer() == record.signer() => match is_not_before(&record, &pinned) {
                 Err(_) if force => record = pinned,
                 checked => checked?,
-            }
+            },
+            Some(_) if !force => return Err(Error::OtherIdentity),
+            _ => {}
         }
         self.adopt(Keys::unlock(record, self.email(), unlock)?)
     }
 
-    /// Makes the keys of an account that has none.
-    pub fn set_up_keys(&self, encryption_password: &Secret, proof: &Proof) -> Result<RecoveryCode> {
+    /// Makes the keys of an account that has none. If this machine has seen some, it takes `force`.
+    pub fn set_up_keys(
+        &self,
+        encryption_password: &Secret,
+        proof: &Proof,
+        force: bool,
+    ) -> Result<RecoveryCode> {
+        if !force && self.pinned_record()?.is_some() {
+            return Err(Error::OtherIdentity);
+        }
         let (keys, recovery) = Keys::create(self.email(), encryption_password);
         self.publish(keys, Some(proof))?;
         Ok(recovery)

@@ -6,7 +6,7 @@ use lpm_plugin_api::SecretBytes;
 use lpm_protocol::account::AccountKeys;
 use lpm_protocol::wire::Credential;
 use lpm_protocol::{Email, Signed};
-use lpm_vault::Store;
+use lpm_vault::{Project, Store};
 use serde::{Deserialize, Serialize};
 
 use super::server::REMEMBERED;
@@ -25,6 +25,7 @@ pub struct Session<'a> {
     pub(crate) server: Server<'a>,
     pub(crate) api: Api,
     pub(crate) token: Credential,
+    pub(crate) project: Option<Project>,
     email: Email,
     keys: RefCell<Option<Rc<Keys>>>,
     _lock: lpm_fs::Lock,
@@ -53,6 +54,7 @@ impl<'a> Session<'a> {
             server,
             token,
             email,
+            project: None,
             keys: RefCell::default(),
             _lock: lock,
         };
@@ -77,9 +79,16 @@ impl<'a> Session<'a> {
             server,
             token,
             email,
+            project: None,
             keys: RefCell::default(),
             _lock: lock,
         })
+    }
+
+    /// Work that covers all of an org's vaults then holds the server to what this project records.
+    #[must_use]
+    pub fn in_project(self, project: Option<Project>) -> Self {
+        Self { project, ..self }
     }
 
     pub fn email(&self) -> &Email {

@@ -45,6 +45,11 @@ impl Remote<'_> {
         Ok(self.session.api.send::<Policies>(self.about("GET", POLICIES))?.policies)
     }
 
+    /// The environments that the server can read, by the verified access list.
+    pub fn escrowed(&self) -> Result<Vec<String>> {
+        Ok(self.access_list()?.0.escrow.into_keys().collect())
+    }
+
     /// Puts the key in the access list, and then signs the policy. It replaces an earlier policy
     /// for the same repository and environment, and takes back that one's key.
     pub fn allow(&self, allow: &Allow) -> Result<Allowed> {

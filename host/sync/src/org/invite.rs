@@ -73,11 +73,6 @@ impl<'a> Org<'a> {
         Ok(InviteCode { entry: self.append(|| Ok(Change::Invite(invite.clone())))?.digest(), seed })
     }
 
-    /// The invites that can still be used.
-    pub fn open_invites(&self) -> Vec<Invite> {
-        self.roster().invites().filter(|invite| invite.expires >= now()).cloned().collect()
-    }
-
     pub fn withdraw_invite(&self, id: &str) -> Result<()> {
         let invite = self.roster().invites().map(|invite| invite.key).find(|key| key.fingerprint() == id);
         let invite = invite.ok_or_else(|| Error::UnknownInvite(id.chars().take(16).collect()))?;

@@ -39,6 +39,8 @@ pub struct Exposure {
     pub environments: BTreeMap<String, Vec<String>>,
     /// CI keys that they may have copied.
     pub ci_keys: Vec<String>,
+    /// CI policies that they made, which stay in force.
+    pub policies: Vec<String>,
 }
 
 /// A vault's verified access list.
@@ -82,7 +84,12 @@ impl Org<'_> {
         let (state, name) =
             (self.session.store().state(), self.session.state_name(&format!("removals/{member}"))?);
         let rotated = self.rotate_frozen(|vault, head| {
-            let Some(exposure) = exposure(vault, head, member) else { return Ok(()) };
+            let Some(mut exposure) = exposure(vault, head, member) else { return Ok(()) };
+            // The list is a courtesy, and must not hold up the rotation.
+            let policies = Remote::listed(self.session, Some(self), vault)?.policies().unwrap_or_default();
+            exposure.policies = (policies.iter().filter(|policy| policy.created_by == email.as_str()))
+                .map(|policy| format!("{} ({})", policy.repository, policy.allowed_environments[0]))
+                .collect();
             Ok(state.update(&name, |all: &mut BTreeMap<String, Exposure>| {
                 drop(all.insert(vault.vault_id.clone(), exposure))
             })?)
@@ -150,5 +157,6 @@ fn exposure(vault: &VaultInfo, head: &Head, member: Identity) -> Option<Exposure
             .map(|(environment, variables)| (environment.to_owned(), variables.keys().cloned().collect()))
             .collect(),
         ci_keys: access.ci_keys.iter().map(|key| format!("{} ({})", key.label, key.environment)).collect(),
+        policies: Vec::new(),
     })
 }

@@ -16,6 +16,7 @@ use crate::{Error, Result, Session, now};
 
 /// How often an entry is made anew because the chain or a vault moved on first.
 const ATTEMPTS: usize = 8;
+const ENTRIES_PER_REQUEST: usize = 500;
 const CHAIN: &str = "the org's chain";
 
 #[derive(Debug)]
@@ -57,15 +58,13 @@ impl<'a> Org<'a> {
 
     /// Like [`open`](Self::open), but first gives the server any entries that it has lost.
     pub fn restore(session: &'a Session<'a>, slug: &Slug) -> Result<Self> {
-        let mut entries = stored_entries(session, slug)?;
+        let entries = stored_entries(session, slug)?;
         let held = match session.api.get::<Chain>(&format!("{}?from={}", chain_path(slug), u32::MAX)) {
             Err(error) if error.is(code::NOT_A_MEMBER) => 0,
             chain => chain?.length as usize,
         };
-        if held < entries.len() {
-            session
-                .api
-                .post::<Done>(&chain_path(slug), &Append { entries: entries.split_off(held), force: true })?;
+        for lost in entries.get(held..).unwrap_or_default().chunks(ENTRIES_PER_REQUEST) {
+            session.api.post::<Done>(&chain_path(slug), &Append { entries: lost.to_vec(), force: true })?;
         }
         Self::open(session, slug)
     }

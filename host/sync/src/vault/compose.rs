@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use lpm_crypto::{Identity, Key, SharingPublic, purpose};
 use lpm_protocol::revision::{
-    AccessList, CiKey, Escrow, FORMAT, Grant, Header, Lineage, Manifest, Recipient, Revision, Standing,
-    Wraps, environment_key, join_sealed,
+    AccessList, CiKey, Escrow, FORMAT, Grant, Header, Lineage, Manifest, Point, Recipient, Revision,
+    Standing, Wraps, environment_key, join_sealed,
 };
 use lpm_protocol::{Rejected, Signed};
 use lpm_vault::Environments;
@@ -42,16 +42,17 @@ impl Remote<'_> {
     pub(super) fn compose(
         &self,
         head: &Head,
+        parent: &Lineage,
         content: &Environments,
         terms: Option<Terms>,
         rotate: bool,
     ) -> Result<Composed> {
-        let (before, parent) = (&head.revision.access, head.revision.lineage());
+        let before = &head.revision.access;
         let stale_wrapping_key =
             self.org.is_none() && before.generation < self.session.keys()?.record.generation;
         let must_rotate = rotate || stale_wrapping_key || head.standing == Standing::Frozen;
         if terms.is_none() && !must_rotate {
-            return self.assemble(Some(&parent), Some(head), content, Under::Unchanged(head));
+            return self.assemble(parent, Some(head), content, Under::Unchanged(head));
         }
         let (true, VaultKeys::Project(project)) = (self.is_admin()?, &head.keys) else {
             return Err(match self.org.filter(|_| terms.is_some() || rotate) {
@@ -61,7 +62,7 @@ impl Remote<'_> {
         };
         let terms = terms.unwrap_or_else(|| self.carried_terms(before));
         if must_rotate || !terms.keep_all_of(&Terms::exactly(before)) {
-            return self.compose_afresh(Some(&parent), content, terms, before.generation);
+            return self.compose_afresh(parent, content, terms, before.generation);
         }
         let under = self.new_access_list(
             project.clone(),
@@ -69,29 +70,27 @@ impl Remote<'_> {
             &terms,
             (before.sequence + 1, before.epoch, before.generation),
         )?;
-        self.assemble(Some(&parent), Some(head), content, under)
+        self.assemble(parent, Some(head), content, under)
     }
 
     /// A revision in a new epoch that owes `parent` only its numbers.
     pub(super) fn compose_afresh(
         &self,
-        parent: Option<&Lineage>,
+        parent: &Lineage,
         content: &Environments,
         mut terms: Terms,
         generation: u32,
     ) -> Result<Composed> {
         let keys = self.session.keys()?;
         terms.grants.insert(keys.identity(), Grant::default());
-        let sequence = parent.map_or(0, |parent| parent.access.number).max(self.floor.access) + 1;
-        let numbers =
-            (sequence, parent.map_or(0, |parent| parent.epoch) + 1, generation.max(keys.record.generation));
+        let numbers = (parent.access.number + 1, parent.epoch + 1, generation.max(keys.record.generation));
         let composed = self.assemble(
             parent,
             None,
             content,
             self.new_access_list(Key::generate(), None, &terms, numbers)?,
         )?;
-        Ok(Composed { rotated: parent.is_some(), ..composed })
+        Ok(Composed { rotated: parent.epoch > 0, ..composed })
     }
 
     pub(crate) fn carried_terms(&self, access: &AccessList) -> Terms {
@@ -185,7 +184,7 @@ impl Remote<'_> {
     /// through untouched.
     fn assemble(
         &self,
-        parent: Option<&Lineage>,
+        parent: &Lineage,
         same_epoch: Option<&Head>,
         content: &Environments,
         under: Under<'_>,
@@ -196,12 +195,8 @@ impl Remote<'_> {
             Under::Unchanged(head) => (&*head.revision.access, &head.keys),
         };
         let mut sections = same_epoch.map(|head| head.revision.sections.clone()).unwrap_or_default();
-        let names: BTreeSet<&str> = parent
-            .iter()
-            .flat_map(|parent| parent.sections.keys())
-            .map(String::as_str)
-            .chain(content.names())
-            .collect();
+        let names: BTreeSet<&str> =
+            parent.sections.keys().map(String::as_str).chain(content.names()).collect();
         for environment in names {
             let variables = content.get(environment);
             if same_epoch.is_some_and(|head| {
@@ -209,13 +204,15 @@ impl Remote<'_> {
             }) {
                 continue;
             }
-            let previous = parent.and_then(|parent| parent.sections.get(environment));
+            let previous = parent.sections.get(environment);
             let header = Header {
                 place: self.place.clone(),
                 environment: environment.to_owned(),
                 epoch: access.epoch,
                 counter: previous.map_or(0, |point| point.number) + 1,
-                previous: previous.map(|point| point.digest),
+                previous: previous
+                    .map(|point| point.digest)
+                    .filter(|digest| *digest != Point::NOWHERE.digest),
                 content: None,
             };
             let key = keys.for_environment(access, environment)?;
@@ -237,7 +234,7 @@ impl Remote<'_> {
         };
         let manifest = Manifest {
             place: self.place.clone(),
-            version: parent.map_or(0, |parent| parent.manifest.number).max(self.floor.version) + 1,
+            version: parent.manifest.number + 1,
             access: access.digest(),
             sections: sections
                 .iter()

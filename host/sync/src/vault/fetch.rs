@@ -1,6 +1,6 @@
 //! Fetching a revision, and everything that it must pass before it is used.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use lpm_crypto::{Key, SharedWrap, purpose};
 use lpm_protocol::Rejected;
@@ -27,6 +27,9 @@ pub struct Head {
     /// The environments that it may read.
     pub content: Environments,
     pub connections_version: u32,
+    /// Environments that their writer signed, but that do not open. They are not in `content`. One
+    /// must not stop a rotation, or a member could make themselves impossible to remove.
+    pub(super) damaged: BTreeSet<String>,
     pub(super) keys: VaultKeys,
     pub(super) ancestry: Ancestry,
 }
@@ -79,6 +82,7 @@ impl Remote<'_> {
     pub fn head(&self) -> Result<Head> {
         let mut memory = self.memory()?;
         let head = self.require_head(&memory, Purpose::Pull)?;
+        self.require_intact(&head)?;
         self.note(&mut memory, &head.revision)?;
         Ok(head)
     }
@@ -96,6 +100,20 @@ impl Remote<'_> {
             Found::Legacy(_) => Err(Error::Legacy),
             Found::Nothing | Found::Withdrawn(_) => Err(Error::NotPublished { org: self.slug() }),
         }
+    }
+
+    pub(super) fn require_intact(&self, head: &Head) -> Result<()> {
+        let Some((environment, section)) =
+            head.readable_sections().find(|(name, _)| head.damaged.contains(*name))
+        else {
+            return Ok(());
+        };
+        let signer = section.header.signer();
+        let member = self.org.and_then(|org| Some(org.roster().members().get(&signer)?.email.to_string()));
+        Err(Error::DamagedSection {
+            environment: environment.clone(),
+            writer: member.unwrap_or_else(|| signer.fingerprint()),
+        })
     }
 
     pub(super) fn fetch(&self, memory: &Memory, purpose: Purpose) -> Result<Found> {
@@ -156,12 +174,14 @@ impl Remote<'_> {
         revision.verify_complete()?;
 
         let (grant, keys) = self.unwrap_keys(&revision.access, &pulled.wraps)?;
-        let mut content = Vec::new();
+        let (mut content, mut damaged) = (Vec::new(), BTreeSet::new());
         for (environment, section) in
             revision.sections.iter().filter(|(environment, _)| grant.reads(environment))
         {
-            let variables = section::open(section, &keys.for_environment(&revision.access, environment)?)?;
-            content.extend(variables.map(|variables| (environment.clone(), variables)));
+            match section::open(section, &keys.for_environment(&revision.access, environment)?) {
+                Ok(variables) => content.extend(variables.map(|variables| (environment.clone(), variables))),
+                Err(_) => damaged.extend([environment.clone()]),
+            }
         }
         let (ancestry, connections_version) = (Ancestry::new(&pulled.links), pulled.connections_version);
         Ok(Head {
@@ -170,6 +190,7 @@ impl Remote<'_> {
             grant,
             content: content.into_iter().collect(),
             connections_version,
+            damaged,
             keys,
             ancestry,
         })

@@ -2,10 +2,12 @@
 //!
 //! It can only make a client refuse more. It never says what this machine's copy descends from.
 
+use std::collections::BTreeMap;
+
 use lpm_protocol::Rejected;
-use lpm_protocol::Slug;
 use lpm_protocol::chain::Link;
-use lpm_protocol::revision::{MAX_NUMBER, Revision};
+use lpm_protocol::revision::{Lineage, MAX_NUMBER, Point, Revision};
+use lpm_protocol::{Slug, is_environment_name};
 use lpm_vault::Project;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -15,11 +17,13 @@ use crate::Result;
 
 const FIELD: &str = "vaultSync";
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Floor {
-    pub(super) version: u32,
+    version: u32,
     /// The access list's sequence number.
     pub(super) access: u32,
+    /// Each section's counter, as a limited member can sign a manifest of any version.
+    sections: BTreeMap<String, u32>,
 }
 
 impl Floor {
@@ -29,7 +33,7 @@ impl Floor {
         versions.into_iter().flatten().filter_map(|(slug, _)| slug.parse().ok()).collect()
     }
 
-    pub(super) fn admits(self, revision: &Revision) -> Result<(), Rejected> {
+    pub(super) fn admits(&self, revision: &Revision) -> Result<(), Rejected> {
         Rejected::unless_at_least(
             "the vault's version, going by lpm.json,",
             revision.version(),
@@ -39,7 +43,25 @@ impl Floor {
             "the access list, going by lpm.json,",
             revision.access.sequence,
             self.access,
-        )
+        )?;
+        self.sections.iter().try_for_each(|(environment, counter)| {
+            let offered = revision.sections.get(environment).map_or(0, |section| section.header.counter);
+            Rejected::unless_at_least(
+                format!("the section of {environment:?}, going by lpm.json,"),
+                offered,
+                *counter,
+            )
+        })
+    }
+
+    /// Raises the numbers that a new history starts from, so that it is accepted by clones.
+    pub(super) fn lift(&self, lineage: &mut Lineage) {
+        lineage.manifest.number = lineage.manifest.number.max(self.version);
+        lineage.access.number = lineage.access.number.max(self.access);
+        for (environment, counter) in &self.sections {
+            let point = lineage.sections.entry(environment.clone()).or_insert(Point::NOWHERE);
+            point.number = point.number.max(*counter);
+        }
     }
 }
 
@@ -68,6 +90,10 @@ impl Remote<'_> {
                 self.floor = Floor {
                     version: number(&field["orgVersions"][slug.as_str()]),
                     access: number(&recorded["access"]),
+                    sections: (recorded["sections"].as_object().into_iter().flatten())
+                        .filter(|(environment, _)| is_environment_name(environment))
+                        .map(|(environment, counter)| (environment.clone(), number(counter)))
+                        .collect(),
                 };
             }
             // Each person who clones the project has a personal vault of their own.
@@ -92,14 +118,18 @@ impl Remote<'_> {
         if (is_recorded && !overwrite) || !self.is_vault_of(project) {
             return Ok(());
         }
-        let Some(seen) = self.memory()?.seen else { return Ok(()) };
+        let Some(seen) = self.memory()?.seen.filter(|seen| seen.manifest.number >= self.floor.version) else {
+            return Ok(());
+        };
         match self.org {
             Some(org) => {
+                let counters: BTreeMap<_, _> =
+                    seen.sections.iter().map(|(environment, point)| (environment, point.number)).collect();
                 put(&mut field["orgVersions"], &org.slug(), json!(seen.manifest.number));
                 put(
                     &mut field["orgs"],
                     &org.slug(),
-                    json!({ "access": seen.access.number, "chain": org.roster().head() }),
+                    json!({ "access": seen.access.number, "chain": org.roster().head(), "sections": counters }),
                 );
             }
             None => {

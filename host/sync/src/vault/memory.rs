@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use lpm_crypto::Digest;
-use lpm_protocol::Slug;
-use lpm_protocol::revision::{Lineage, Point, Revision};
+use lpm_protocol::revision::{AccessList, Lineage, Point, Revision};
+use lpm_protocol::{Signed, Slug};
 use lpm_vault::{Environments, Vault};
 use serde::{Deserialize, Serialize};
 
@@ -32,7 +32,7 @@ pub(super) struct Base {
     pub manifest: Point,
     /// Of the local vault, which may since have been lost and made anew.
     pub incarnation: u64,
-    /// The sections that this account could read.
+    /// Each section as it was when this account last could read it.
     pub sections: BTreeMap<String, Point>,
     pub content: Environments,
 }
@@ -63,6 +63,29 @@ impl Memory {
     pub fn see(&mut self, revision: &Revision) {
         self.seen = Some(revision.lineage());
         self.access = serde_json::to_string(&revision.access).ok();
+    }
+
+    pub fn last_access(&self) -> Option<Signed<AccessList>> {
+        serde_json::from_str(self.access.as_deref()?).ok()
+    }
+
+    /// For sections that are about to be written without reading the server's: makes them descend
+    /// from this machine's base, which is all that they do descend from. Other machines would take
+    /// a link to anything newer as proof that its values were deleted on purpose.
+    pub fn link_to_base(
+        &self,
+        parent: &mut Lineage,
+        incarnation: u64,
+        is_meant: impl Fn(&str) -> bool,
+    ) -> Option<&Base> {
+        let base = self.base.as_ref().filter(|base| base.incarnation == incarnation);
+        for (environment, point) in
+            parent.sections.iter_mut().filter(|(environment, _)| is_meant(environment))
+        {
+            point.digest =
+                base.and_then(|base| base.sections.get(environment)).unwrap_or(&Point::NOWHERE).digest;
+        }
+        base
     }
 
     /// `incarnation` is `None` where there is no local vault, which has nothing in common with any.
@@ -102,13 +125,22 @@ impl Remote<'_> {
     /// The base that results when the local vault has taken in `revision`, which holds `content`.
     pub(super) fn base_at(
         &self,
+        memory: &Memory,
         revision: &Revision,
         content: Environments,
         reads: impl Fn(&str) -> bool,
     ) -> Result<Base> {
         let Lineage { manifest, mut sections, .. } = revision.lineage();
         sections.retain(|environment, _| reads(environment));
-        Ok(Base { manifest, incarnation: self.vault.incarnation()?, sections, content })
+        let incarnation = self.vault.incarnation()?;
+        // Without this, what was deleted while access was away would come back as a local addition.
+        let earlier = memory.base.iter().filter(|base| base.incarnation == incarnation);
+        let mut kept = Vec::new();
+        for base in earlier {
+            sections.extend(base.sections.clone().into_iter().filter(|(environment, _)| !reads(environment)));
+            kept.extend(base.content.only(|environment| !reads(environment)));
+        }
+        Ok(Base { manifest, incarnation, sections, content: content.into_iter().chain(kept).collect() })
     }
 
     /// Makes this the remote that is meant when none is named.

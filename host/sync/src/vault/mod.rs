@@ -55,7 +55,8 @@ impl<'a> Remote<'a> {
 
     /// A vault that the server listed, which this machine need not hold.
     pub fn listed(session: &'a Session<'a>, org: Option<&'a Org<'a>>, listed: &VaultInfo) -> Result<Self> {
-        Self::new(session, org, session.store().vault(listed.vault_id.parse()?))
+        let remote = Self::new(session, org, session.store().vault(listed.vault_id.parse()?))?;
+        session.project.iter().try_fold(remote, Self::with_floor)
     }
 
     pub fn session(&self) -> &'a Session<'a> {

@@ -56,11 +56,7 @@ pub(super) enum Source {
 impl<'a> Remote<'a> {
     pub fn incoming(&'a self) -> Result<Incoming<'a>> {
         let memory = self.memory()?;
-        Ok(Incoming {
-            source: Source::Head(Box::new(self.require_head(&memory, Purpose::Pull)?)),
-            remote: self,
-            memory,
-        })
+        self.incoming_at(self.require_head(&memory, Purpose::Pull)?, memory)
     }
 
     /// Like [`incoming`](Self::incoming), with what this machine and `lpm.json` have seen set aside.
@@ -69,11 +65,12 @@ impl<'a> Remote<'a> {
         let memory = Memory { seen: None, ..self.memory()? };
         let unbound =
             Remote { floor: Floor::default(), vault: self.vault.clone(), place: self.place.clone(), ..*self };
-        Ok(Incoming {
-            source: Source::Head(Box::new(unbound.require_head(&memory, Purpose::Pull)?)),
-            remote: self,
-            memory,
-        })
+        self.incoming_at(unbound.require_head(&memory, Purpose::Pull)?, memory)
+    }
+
+    fn incoming_at(&'a self, head: Head, memory: Memory) -> Result<Incoming<'a>> {
+        self.require_intact(&head)?;
+        Ok(Incoming { source: Source::Head(Box::new(head)), remote: self, memory })
     }
 }
 

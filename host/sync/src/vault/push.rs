@@ -2,16 +2,16 @@
 
 use std::collections::BTreeSet;
 
-use lpm_protocol::revision::{AccessList, Lineage, MAX_NUMBER, Revision, Standing, is_legacy};
+use lpm_protocol::Owner;
+use lpm_protocol::revision::{Lineage, MAX_NUMBER, Revision, Standing, is_legacy};
 use lpm_protocol::wire::{self, MemberWraps, code};
-use lpm_protocol::{Owner, Signed};
 use lpm_vault::{Diff, Environments};
 use serde::Serialize;
 
 use super::compose::Composed;
 use super::fetch::{Found, Purpose, is_in_range};
 use super::memory::Memory;
-use super::{Floor, Head, Metadata, Remote, Terms};
+use super::{Head, Metadata, Remote, Terms};
 use crate::{Error, Result};
 
 /// The outcome of a push.
@@ -76,9 +76,13 @@ impl Remote<'_> {
     pub fn push_by_force(&self, metadata: &Metadata) -> Result<Pushed> {
         let mut memory = self.memory()?;
         match self.fetch(&memory, Purpose::Push) {
-            Ok(Found::Head(head)) => self.push_onto(&head, &mut memory, metadata, None, true),
+            Ok(Found::Head(head)) if head.damaged.is_empty() => {
+                self.push_onto(&head, &mut memory, metadata, None, true)
+            }
             Ok(Found::Nothing | Found::Withdrawn(_)) => self.push(metadata),
-            Ok(Found::Legacy(_)) | Err(Error::Rejected(_)) => self.republish(&mut memory, metadata),
+            Ok(Found::Head(_) | Found::Legacy(_)) | Err(Error::Rejected(_)) => {
+                self.republish(&mut memory, metadata)
+            }
             // The server may have lost the very share that gave this account its keys.
             Err(error) if error.is(code::NEEDS_SHARE) && memory.seen.is_some() => {
                 self.republish(&mut memory, metadata)
@@ -95,6 +99,7 @@ impl Remote<'_> {
         terms: Option<Terms>,
         overwrite: bool,
     ) -> Result<Pushed> {
+        self.require_intact(head)?;
         let (mut content, mut skipped) = (Vec::new(), Vec::new());
         for (environment, variables) in self.vault.read()?.ok_or(Error::NothingToPush)?.iter() {
             match head.grant.reads(environment) {
@@ -136,12 +141,13 @@ impl Remote<'_> {
             return Ok(Pushed { version: head.revision.version(), ..pushed });
         }
 
-        let composed = self.compose(head, &content, terms, false)?;
+        let composed = self.compose(head, &head.revision.lineage(), &content, terms, false)?;
         // An earlier push whose answer was lost is part of what this one builds on.
         if memory.pending.is_some() && !overwrite {
-            memory.base = Some(self.base_at(&head.revision, head.content.clone(), |environment| {
-                head.grant.reads(environment)
-            })?);
+            memory.base =
+                Some(self.base_at(memory, &head.revision, head.content.clone(), |environment| {
+                    head.grant.reads(environment)
+                })?);
         }
         let destination = Destination { version: head.revision.version(), force: false };
         let sent = self.send_content(memory, composed, content, &destination, metadata)?;
@@ -179,9 +185,7 @@ impl Remote<'_> {
             Err(Error::NotPublished { .. }) => (0, None),
             Err(error) => return Err(error),
         };
-        let access =
-            memory.access.as_deref().and_then(|json| serde_json::from_str::<Signed<AccessList>>(json).ok());
-        let terms = access.map(|access| self.carried_terms(&access)).unwrap_or_default();
+        let terms = memory.last_access().map(|access| self.carried_terms(&access)).unwrap_or_default();
         self.start_over(memory, theirs, terms, &Destination { version, force: true }, metadata)
     }
 
@@ -205,13 +209,12 @@ impl Remote<'_> {
     ) -> Result<Pushed> {
         let content = self.vault.read()?.filter(|content| content.count() > 0).ok_or(Error::NothingToPush)?;
         self.session.current_keys()?;
-        let parent =
-            memory.seen.clone().into_iter().chain(theirs).reduce(|ours, theirs| ours.joined(&theirs));
+        let mut parent = memory.seen.iter().chain(&theirs).fold(Lineage::START, Lineage::joined);
         // A blob of the old format has a version, and no lineage to carry it.
-        let floor =
-            Floor { version: self.floor.version.max(destination.version.min(MAX_NUMBER)), ..self.floor };
-        let above = Remote { floor, vault: self.vault.clone(), place: self.place.clone(), ..*self };
-        let composed = above.compose_afresh(parent.as_ref(), &content, terms, 0)?;
+        parent.manifest.number = parent.manifest.number.max(destination.version.min(MAX_NUMBER));
+        self.floor.lift(&mut parent);
+        memory.link_to_base(&mut parent, self.vault.incarnation()?, |_| true);
+        let composed = self.compose_afresh(&parent, &content, terms, 0)?;
         let tally = Tally::between(&Environments::default(), &content);
         Ok(Pushed { tally, ..self.send_content(memory, composed, content, destination, metadata)? })
     }
@@ -227,8 +230,9 @@ impl Remote<'_> {
     ) -> Result<Pushed> {
         let own =
             composed.revision.access.recipients.get(&self.session.identity()?).ok_or(Error::NeedsShare)?;
-        memory.pending =
-            Some(self.base_at(&composed.revision, content, |environment| own.grant.reads(environment))?);
+        memory.pending = Some(
+            self.base_at(memory, &composed.revision, content, |environment| own.grant.reads(environment))?,
+        );
         self.remember(memory)?;
         let pushed = self.send(memory, composed, destination, metadata)?;
         (memory.base, memory.metadata) = (memory.pending.take(), metadata.digest().or(memory.metadata));
@@ -266,12 +270,13 @@ impl Remote<'_> {
 
     /// Makes `head`, which holds `content`, the base.
     pub(super) fn settle(&self, memory: &mut Memory, head: &Head, content: Environments) -> Result<()> {
-        let base = self.base_at(&head.revision, content, |environment| head.grant.reads(environment))?;
+        let base =
+            self.base_at(memory, &head.revision, content, |environment| head.grant.reads(environment))?;
         let is_known = memory
             .base
             .as_ref()
             .is_some_and(|known| (known.manifest, known.incarnation) == (base.manifest, base.incarnation));
-        if !is_known || memory.pending.is_some() {
+        if !is_known || memory.pending.is_some() || memory.seen != Some(head.revision.lineage()) {
             memory.see(&head.revision);
             (memory.base, memory.pending) = (Some(base), None);
             self.remember(memory)?;

@@ -1,7 +1,8 @@
 //! Sealing and opening one environment.
 
 use lpm_crypto::{Digest, Key, SigningKey, purpose};
-use lpm_plugin_api::{SecretBytes, Variables, secret};
+use lpm_dotenv::{MAX_VALUE_BYTES, is_valid_name};
+use lpm_plugin_api::{Secret, SecretBytes, Variables, secret};
 use lpm_protocol::Signed;
 use lpm_protocol::account::Wrapped;
 use lpm_protocol::revision::{Header, Section};
@@ -35,7 +36,9 @@ pub(super) fn seal(
 pub(crate) fn open(section: &Section, key: &Key<purpose::Environment>) -> Result<Option<Variables>> {
     let open = |_| {
         let json = key.open(&section.header.binding(), &section.ciphertext.as_ref()?.0).ok()?;
-        serde_json::from_slice(json.expose()).ok()
+        let variables: Variables = serde_json::from_slice(json.expose()).ok()?;
+        let fits = |(name, value): (&String, &Secret)| is_valid_name(name) && value.len() <= MAX_VALUE_BYTES;
+        variables.iter().all(fits).then_some(variables)
     };
     let unreadable = || altered(format!("the content of \"{}\"", section.header.environment));
     section.header.content.map(|digest| open(digest).ok_or_else(unreadable)).transpose()

@@ -1,5 +1,7 @@
 //! Changing who holds a vault's keys.
 
+use std::borrow::Cow;
+
 use lpm_protocol::Email;
 use lpm_protocol::revision::{Access, AccessList, Grant, Standing};
 use lpm_protocol::wire::code;
@@ -30,7 +32,13 @@ impl Remote<'_> {
         let mut memory = self.memory()?;
         let found = self.fetch(&memory, Purpose::Push)?;
         let before = if let Found::Head(head) = &found { Some(&*head.revision.access) } else { None };
-        let mut terms = before.map(|access| self.carried_terms(access)).unwrap_or_default();
+        let mut terms = match (before, memory.last_access()) {
+            (Some(access), _) => self.carried_terms(access),
+            // That the vault is gone is only the server's word, which must not lift anybody's limits.
+            (None, Some(last)) => Terms { grants: self.carried_terms(&last).grants, ..Terms::default() },
+            (None, None) if self.floor.access > 0 => return Err(Error::Vanished(org.slug())),
+            (None, None) => Terms::default(),
+        };
         terms.include_everybody(&org.roster());
         let gains = gains(org, before, &terms);
 
@@ -77,6 +85,7 @@ impl Remote<'_> {
         if self.org.is_none() {
             self.access_list()?;
             self.session.rotate_wrapping_key()?;
+            self.session.reseal_cloud_keys()?;
         }
         self.rotate()
     }
@@ -119,9 +128,17 @@ impl Remote<'_> {
         if terms.is_none() && !rotate {
             return self.note(memory, &head.revision).map(|()| Pushed { version, ..Pushed::default() });
         }
-        let composed = self.compose(head, &head.content, terms, rotate)?;
-        let pushed =
-            self.send(memory, composed, &Destination { version, force: false }, &Metadata::default())?;
+        // What does not open goes back to how this machine last saw it.
+        let (mut parent, mut content) = (head.revision.lineage(), Cow::Borrowed(&head.content));
+        let force = !head.damaged.is_empty();
+        if force {
+            let is_damaged = |environment: &str| head.damaged.contains(environment);
+            let base = memory.link_to_base(&mut parent, self.vault.incarnation()?, is_damaged);
+            let restored = base.into_iter().flat_map(|base| base.content.only(is_damaged));
+            content = Cow::Owned(head.content.clone().into_iter().chain(restored).collect());
+        }
+        let composed = self.compose(head, &parent, &content, terms, rotate || force)?;
+        let pushed = self.send(memory, composed, &Destination { version, force }, &Metadata::default())?;
         self.remember(memory).map(|()| pushed)
     }
 
@@ -154,7 +171,7 @@ fn gains(org: &Org<'_>, before: Option<&AccessList>, terms: &Terms) -> Vec<Gain>
                 email: member.email.clone(),
                 role: member.role,
                 fingerprint: identity.fingerprint(),
-                grant: terms.grants.get(identity)?.clone(),
+                grant: terms.grants.get(identity).filter(|grant| !grant.is_revoked())?.clone(),
             })
         })
         .collect();

@@ -58,7 +58,7 @@ impl Command {
 
 /// The session with the server that the settings name, or else the one last signed in to.
 pub fn session(app: &App) -> Result<Session<'_>> {
-    Ok(session_at(app, None)?)
+    Ok(session_at(app, None)?.in_project(app.project().ok()))
 }
 
 /// Like [`session`], with `usual` in place of the server last signed in to.

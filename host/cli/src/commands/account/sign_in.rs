@@ -57,7 +57,7 @@ pub struct Login {
     /// A file that holds the recovery code
     #[arg(long, value_name = "FILE", requires = "recover")]
     recovery_code_file: Option<PathBuf>,
-    /// After the server was restored from a backup, give it the newer keys that this machine has seen
+    /// After the server was restored from a backup, give it the newer keys that this machine has seen; or accept an account that was made anew
     #[arg(long)]
     force: bool,
 }
@@ -129,7 +129,9 @@ impl Login {
                 app.ui.warn(format!("the account has no keys yet; sign in at a terminal, or with {ENCRYPTION_FLAG}, to set them up"));
                 session.save().map(|()| None).map_err(Failure::from)
             }
-            Some(proof) => new_password().and_then(|new| Ok(Some(session.set_up_keys(&new, &proof)?))),
+            Some(proof) => {
+                new_password().and_then(|new| Ok(Some(session.set_up_keys(&new, &proof, self.force)?)))
+            }
             None if self.recover => self.recover(app, &session, new_password).map(Some),
             None => self.unlock(app, &session, encryption).map(|()| None),
         };

@@ -48,7 +48,7 @@ pub fn require_sharing_key(app: &App, session: &Session<'_>) -> Result {
             let password = passwords::new_encryption(app, None, "a terminal", |new| {
                 Ok(session.is_sign_in_password(new)?)
             })?;
-            show_recovery_code(app, &mut json!({}), &session.set_up_keys(&password, &proof)?)
+            show_recovery_code(app, &mut json!({}), &session.set_up_keys(&password, &proof, false)?)
         }
     }
 }

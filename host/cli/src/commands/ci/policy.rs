@@ -108,6 +108,7 @@ impl AllowJobs {
             app.ui.success(format!("jobs of {} may pull {}; `lpm setup ci --oidc` prints one", self.repo, allow.environment));
             if key.is_some() {
                 app.ui.note("this key is shown once; keep it in the CI system's secret store as LPM_CI_KEY");
+warn_if_escrowed(app, remote, Some(&allow.environment))?;
             }
             let report = json!({ "policyId": allowed.policy_id, "env": allow.environment, "owner": owner, "audience": allowed.audience, "ciKey": key.as_ref().map(|key| key.expose()) });
             app.ui.report(&report, |out| key.iter().try_for_each(|key| writeln!(out, "{}", key.expose())))?;
@@ -166,6 +167,7 @@ impl Disable {
                 self.env.as_deref().map(|given| project.environment_name(Some(given))).transpose()?;
             let disabled = remote.disable_ci(environment.as_deref(), self.repo.as_deref())?;
             record_floor(app, remote, project, disabled.rotated);
+            warn_if_escrowed(app, remote, environment.as_deref())?;
             let policies = if disabled.policies == 1 {
                 "1 policy".to_owned()
             } else {
@@ -178,6 +180,15 @@ impl Disable {
             )
         })
     }
+}
+
+fn warn_if_escrowed(app: &App, remote: &lpm_sync::Remote<'_>, meant: Option<&str>) -> Result {
+    for environment in remote.escrowed()?.iter().filter(|name| meant.is_none_or(|meant| meant == *name)) {
+        app.ui.warn(format!(
+            "the server can still read {environment}, for another policy; `lpm env oidc disable --env {environment}` ends that"
+        ));
+    }
+    Ok(())
 }
 
 /// `--yes` does not give this consent: it has a flag that says what it means.

@@ -53,7 +53,8 @@ impl Invite {
 
 pub fn list(app: &App, org: &Org<'_>) -> Result {
     let (mut table, mut rows) = (Table::new(["Id", "Role", "Environments", "Expires"]), Vec::new());
-    for invite in org.open_invites() {
+    // Expired ones too: only the server's clock stops them, until they are withdrawn.
+    for invite in org.roster().invites() {
         let (id, expires) =
             (invite.key.fingerprint(), Time::from_millis(invite.expires.saturating_mul(1000)));
         table.row([

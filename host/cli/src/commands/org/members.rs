@@ -96,13 +96,20 @@ pub fn leave(app: &App, org: &Org<'_>) -> Result {
 }
 
 fn write_exposures(out: &mut dyn Write, exposures: &BTreeMap<String, Exposure>) -> io::Result<()> {
-    for (id, Exposure { name, environments, ci_keys }) in exposures {
+    for (id, Exposure { name, environments, ci_keys, policies }) in exposures {
         writeln!(out, "{}", printable(name.as_ref().unwrap_or(id)))?;
         environments.iter().try_for_each(|(environment, names)| {
             writeln!(out, "  {environment}: {}", printable(names.join(", ")))
         })?;
         ci_keys.iter().try_for_each(|key| {
             writeln!(out, "  reissue the CI key of {}, with `lpm env oidc allow --ci-key`", printable(key))
+        })?;
+        policies.iter().try_for_each(|policy| {
+            writeln!(
+                out,
+                "  review their CI policy for {}; `lpm env oidc disable` ends it",
+                printable(policy)
+            )
         })?;
     }
     Ok(())
@@ -116,12 +123,12 @@ fn record_floor_here(app: &App, org: &Org<'_>) -> Result {
         return Ok(());
     };
     if let Some(id) = project.vault_id()? {
-        target::record_floor(
-            app,
-            &lpm_sync::Remote::new(org.session(), Some(org), app.store.vault(id))?,
-            &project,
-            true,
-        );
+        // A server that is behind the record has been reported by now, and must not lower it.
+        if let Ok(remote) =
+            lpm_sync::Remote::new(org.session(), Some(org), app.store.vault(id))?.with_floor(&project)
+        {
+            target::record_floor(app, &remote, &project, true);
+        }
     }
     Ok(())
 }
