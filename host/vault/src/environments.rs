@@ -1,7 +1,9 @@
 use std::collections::BTreeMap;
+use std::fmt;
 
 use lpm_plugin_api::{Secret, Variables, secret};
-use serde::{Deserialize, Serialize, Serializer};
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// The most that a vault may hold, measured as JSON.
 pub const MAX_VAULT_BYTES: usize = 32 << 20;
@@ -9,8 +11,7 @@ pub const MAX_VAULT_BYTES: usize = 32 << 20;
 /// Everything in a vault: variables by environment.
 ///
 /// Serializing writes the values in clear, so it is only for documents that are then sealed.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
-#[serde(transparent)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Environments(pub(crate) BTreeMap<String, Variables>);
 
 impl Environments {
@@ -76,5 +77,33 @@ impl Serialize for Environments {
         struct Exposed<'a>(#[serde(serialize_with = "secret::expose_variables")] &'a Variables);
 
         serializer.collect_map(self.iter().map(|(name, variables)| (name, Exposed(variables))))
+    }
+}
+
+impl<'de> Deserialize<'de> for Environments {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let environments = BTreeMap::<String, InBulk>::deserialize(deserializer)?;
+        Ok(environments.into_iter().map(|(name, InBulk(variables))| (name, variables)).collect())
+    }
+}
+
+/// Stored variables are in order already, so building their map at once spares a search for each.
+struct InBulk(Variables);
+
+impl<'de> Deserialize<'de> for InBulk {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self(Variables::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for InBulk {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("variables")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Self, A::Error> {
+        std::iter::from_fn(|| entries.next_entry().transpose()).collect::<Result<_, _>>().map(Self)
     }
 }

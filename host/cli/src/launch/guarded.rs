@@ -12,7 +12,7 @@ use lpm_plugin_api::Variables;
 use lpm_vault::check_variable_name;
 use lpm_vault::schema::Schema;
 
-use super::{Launch, not_started};
+use super::{Launch, not_started, unsettled};
 use crate::app::variable;
 use crate::commands::shell::complete;
 use crate::failure::{Failure, Result};
@@ -71,7 +71,8 @@ impl Guards {
 impl Launch {
     /// Runs the program to its end, passing signals on, and masking `secrets` in its output.
     pub fn supervise(self, variables: &Variables, secrets: Option<&Secrets>) -> Result<ExitStatus> {
-        let command = self.command(variables)?;
+        let mut command = self.prepare(variables)?;
+        command.envs(unsettled(variables, &command));
         let program = command.get_program().to_owned();
         child::run(command, secrets).map_err(|error| not_started(&program, &error, variables))
     }

@@ -45,22 +45,22 @@ impl Launch {
 
     /// Becomes the program, where the system allows, and otherwise ends as it ends.
     pub fn replace_this_process(self, variables: &Variables) -> Result<Infallible> {
-        let mut command = self.command(variables)?;
-        let error = system::replace_this_process(&mut command)?;
+        let mut command = self.prepare(variables)?;
+        let error = system::replace_this_process(&mut command, variables);
         Err(not_started(command.get_program(), &error, variables))
     }
 
-    fn command(self, variables: &Variables) -> Result<Command> {
+    /// The command, with what it needs besides `variables`.
+    fn prepare(self, variables: &Variables) -> Result<Command> {
         if let Some((name, _)) = variables.iter().find(|(_, value)| value.expose().contains('\0')) {
             return Err(Failure::new(format!(
                 "{name} holds a NUL character, which no environment can carry"
             )));
         }
         let Self { mut command, first_on_path } = self;
-        for name in WITHHELD {
+        for name in WITHHELD.iter().filter(|name| !variables.contains_key(**name)) {
             command.env_remove(name);
         }
-        command.envs(variables.iter().map(|(name, value)| (name, value.expose())));
         if !first_on_path.is_empty() {
             let usual =
                 variables.get("PATH").map(|path| path.expose().into()).or_else(|| env::var_os("PATH"));
@@ -73,6 +73,16 @@ impl Launch {
         }
         Ok(command)
     }
+}
+
+/// Those of `variables` that `command` neither sets nor removes itself.
+fn unsettled<'a>(
+    variables: &'a Variables,
+    command: &Command,
+) -> impl Iterator<Item = (&'a OsStr, &'a OsStr)> + Clone + use<'a> {
+    let settled: Vec<_> = command.get_envs().map(|(name, _)| name.to_owned()).collect();
+    let variables = variables.iter().map(|(name, value)| (OsStr::new(name), OsStr::new(value.expose())));
+    variables.filter(move |(name, _)| settled.iter().all(|settled| settled != name))
 }
 
 /// The statuses are those that shells and `env` give.

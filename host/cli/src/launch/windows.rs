@@ -3,16 +3,19 @@ use std::io;
 use std::os::windows::process::CommandExt;
 use std::process::{self, Command};
 
-use crate::failure::Result;
+use lpm_plugin_api::Variables;
+
+use super::unsettled;
 
 /// Windows writes no crash dump unless an administrator asks for them.
 pub fn forbid_core_dumps() {}
 
 /// There is no `exec` here, so we wait, and pass the status on.
-pub(super) fn replace_this_process(command: &mut Command) -> Result<io::Error> {
+pub(super) fn replace_this_process(command: &mut Command, variables: &Variables) -> io::Error {
+    command.envs(unsettled(variables, command));
     match command.status() {
         Ok(status) => process::exit(status.code().unwrap_or(1)),
-        Err(error) => Ok(error),
+        Err(error) => error,
     }
 }
 
