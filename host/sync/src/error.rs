@@ -40,6 +40,8 @@ pub enum Error {
     OtherIdentity,
     #[error("the code was not approved: {0}")]
     NotApproved(&'static str),
+    #[error("the browser was not paired: {0}")]
+    Pairing(&'static str),
 
     #[error("that is not an invite code, or part of it is missing")]
     BadInviteCode,

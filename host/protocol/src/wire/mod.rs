@@ -4,6 +4,7 @@ mod account;
 mod audit;
 mod ci;
 mod org;
+mod pairing;
 mod vault;
 
 use std::fmt;
@@ -14,6 +15,7 @@ pub use ci::*;
 use lpm_crypto::{Digest, base64};
 use lpm_plugin_api::{Secret, secret};
 pub use org::*;
+pub use pairing::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 pub use vault::*;

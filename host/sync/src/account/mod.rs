@@ -2,6 +2,7 @@
 
 mod keys;
 mod manage;
+mod pairing;
 mod publish;
 mod recovery;
 mod server;
@@ -10,6 +11,7 @@ mod sharing_key;
 
 pub(crate) use keys::Keys;
 pub use keys::Unlock;
+pub use pairing::Pairing;
 pub use publish::{KeyState, Proof};
 pub use recovery::RecoveryCode;
 pub use server::{DeviceCode, Invitation, Server, SignedIn};

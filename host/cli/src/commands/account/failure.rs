@@ -30,6 +30,7 @@ impl From<Error> for Failure {
             Error::OtherIdentity => failure.code("untrusted").hint("if you know that the account was made anew, `lpm login --force` accepts that"),
             Error::Vanished(_) => failure.code("untrusted").hint("share it from a machine that has synced it, which knows who had access. If it was withdrawn on purpose, take vaultSync out of lpm.json"),
             Error::DamagedSection { .. } => failure.code("damaged").hint("an owner or admin runs `lpm env rotate-key`, which puts back what they last pulled"),
+            Error::Pairing(_) => failure.code("pairing_failed").hint("the dashboard gives a new code"),
             Error::UnknownInvite(_) => failure.hint("`lpm org invites SLUG` shows the open ones"),
             Error::NotPublished { org: Some(org) } => failure.code("not_found").hint(format!("an owner or admin publishes it with `lpm env share --org {org}`")),
             Error::NotPublished { org: None } => failure.code("not_found").hint("`lpm env push` sends it from a machine that has it; --org SLUG means an org's"),

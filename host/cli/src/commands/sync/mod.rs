@@ -2,6 +2,7 @@
 
 mod access;
 mod browse;
+mod pair;
 pub mod platforms;
 mod rotate;
 pub mod target;
@@ -43,6 +44,10 @@ pub enum Command {
     RotateKey(rotate::RotateKey),
     /// Replace the key that org vaults are wrapped for; it needs a terminal
     RotateSharingKey,
+    /// Let a browser read your vaults in the dashboard
+    Pair(pair::Pair),
+    /// Revoke the pairing of every browser
+    Unpair(pair::Unpair),
     /// Let CI jobs pull an environment
     #[command(subcommand)]
     Oidc(super::ci::Oidc),
@@ -63,6 +68,8 @@ impl Command {
             Self::Access(command) => command.run(app),
             Self::RotateKey(command) => command.run(app),
             Self::RotateSharingKey => rotate::sharing_key(app),
+            Self::Pair(command) => command.run(app),
+            Self::Unpair(command) => command.run(app),
             Self::Oidc(command) => command.run(app),
         }
     }
