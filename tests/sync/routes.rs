@@ -18,8 +18,11 @@ on_both_databases!(
     every_role_against_every_route_of_an_org
 );
 
-const OPEN: [&str; 6] = [
+const OPEN: [&str; 9] = [
     "GET /healthz",
+    "POST /api/auth/browser/login",
+    "POST /api/auth/browser/signup",
+    "POST /api/auth/browser/sso",
     "POST /api/auth/device/code",
     "POST /api/auth/device/token",
     "POST /api/auth/login",

@@ -216,3 +216,42 @@ CREATE TABLE ci_tokens (
     actor TEXT NOT NULL,
     expires_at BIGINT NOT NULL
 );
+
+CREATE TABLE pairings (
+    id TEXT PRIMARY KEY,
+    user_id TEXT NOT NULL REFERENCES users (id),
+    session_id TEXT NOT NULL REFERENCES sessions (id) ON DELETE CASCADE,
+    code_hash TEXT NOT NULL,
+    -- pending, approved or consumed
+    status TEXT NOT NULL,
+    device TEXT NOT NULL,
+    address TEXT NOT NULL,
+    step_up TEXT NOT NULL,
+    commitment TEXT NOT NULL,
+    cli_session TEXT,
+    cli_key TEXT,
+    browser_key TEXT,
+    -- Only between approval and the browser's fetching it.
+    wrapped_key TEXT,
+    generation BIGINT NOT NULL DEFAULT 0,
+    created_at BIGINT NOT NULL,
+    -- Of the code, and once it is consumed, of the pairing.
+    expires_at BIGINT NOT NULL
+);
+CREATE INDEX pairings_by_user ON pairings (user_id);
+CREATE INDEX pairings_by_session ON pairings (session_id);
+
+CREATE TABLE sso_links (
+    issuer TEXT NOT NULL,
+    subject TEXT NOT NULL,
+    user_id TEXT NOT NULL REFERENCES users (id),
+    PRIMARY KEY (issuer, subject)
+);
+
+CREATE TABLE sso_attempts (
+    hash TEXT PRIMARY KEY,
+    next TEXT NOT NULL,
+    -- Set once the provider has answered, while an authenticator's code is awaited.
+    user_id TEXT REFERENCES users (id),
+    expires_at BIGINT NOT NULL
+);

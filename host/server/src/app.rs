@@ -4,6 +4,7 @@ use tokio::sync::{Notify, Semaphore};
 
 use crate::accounts::step_up::ProofKey;
 use crate::ci::Ci;
+use crate::dashboard::sso;
 use crate::db::Db;
 use crate::options::{Database, Serve};
 use crate::{Fatal, audit, http};
@@ -21,6 +22,7 @@ pub struct Shared {
     pub public_url: String,
     pub db: Db,
     pub ci: Ci,
+    pub sso: Option<sso::Provider>,
     pub audit: audit::Writer,
     pub proof_key: ProofKey,
     pub hashing: Arc<Semaphore>,
@@ -40,6 +42,7 @@ impl Shared {
                 .trim_end_matches('/')
                 .to_owned(),
             ci: Ci::new(database, &options)?,
+            sso: sso::Provider::new(&options)?,
             audit: audit::Writer::start(db.clone()),
             proof_key: ProofKey::load(&db).await?,
             hashing: Arc::new(Semaphore::new(HASHES_AT_ONCE)),

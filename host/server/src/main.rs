@@ -6,6 +6,7 @@ mod accounts;
 mod app;
 mod audit;
 mod ci;
+mod dashboard;
 mod db;
 mod error;
 mod http;

@@ -93,6 +93,7 @@ async fn change(db: &Db, email: &Email, change: Change) -> Result<String, Fatal>
     };
     if matches!(change, Change::Disabled(true) | Change::Password) {
         execute!(&mut *tx, "DELETE FROM sessions WHERE user_id = $1", &id)?;
+        execute!(&mut *tx, "DELETE FROM device_codes WHERE user_id = $1", &id)?;
     }
     Event::new(action, "operator", None).about_user(&id).record(&mut tx).await?;
     tx.commit().await?;

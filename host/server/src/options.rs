@@ -164,6 +164,52 @@ pub struct Serve {
     #[arg(long, env = "LPM_SERVER_CA_FILE", value_name = "FILE", help_heading = "Network")]
     pub ca_file: Option<PathBuf>,
 
+    /// An OpenID Connect provider to sign in through; it redirects to /dashboard/sso/callback
+    #[arg(
+        long,
+        env = "LPM_SERVER_SSO_ISSUER",
+        value_name = "URL",
+        requires = "sso_client_id",
+        help_heading = "Single sign-on"
+    )]
+    pub sso_issuer: Option<String>,
+    /// This server's client id there
+    #[arg(
+        long,
+        env = "LPM_SERVER_SSO_CLIENT_ID",
+        value_name = "ID",
+        requires = "sso_issuer",
+        help_heading = "Single sign-on"
+    )]
+    pub sso_client_id: Option<String>,
+    /// Its secret, unless it is a public client
+    #[arg(
+        long,
+        env = "LPM_SERVER_SSO_CLIENT_SECRET",
+        value_name = "SECRET",
+        hide_env_values = true,
+        help_heading = "Single sign-on"
+    )]
+    pub sso_client_secret: Option<Secret>,
+    /// What the sign-in page calls the provider
+    #[arg(
+        long,
+        env = "LPM_SERVER_SSO_NAME",
+        value_name = "NAME",
+        default_value = "single sign-on",
+        help_heading = "Single sign-on"
+    )]
+    pub sso_name: String,
+    /// A domain whose addresses need no invitation when they come through the provider
+    #[arg(
+        long,
+        env = "LPM_SERVER_SSO_DOMAIN",
+        value_name = "DOMAIN",
+        value_delimiter = ',',
+        help_heading = "Single sign-on"
+    )]
+    pub sso_domain: Vec<String>,
+
     /// Which log lines to write, such as warn or debug
     #[arg(long, env = "LPM_SERVER_LOG", value_name = "FILTER", default_value = "info")]
     pub log: String,

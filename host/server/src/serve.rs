@@ -68,12 +68,14 @@ async fn announce(app: &App, address: &str) -> Result<(), Fatal> {
 }
 
 async fn keep_house(app: &App) {
-    const EXPIRED: [&str; 6] = [
+    const EXPIRED: [&str; 8] = [
         "DELETE FROM sessions WHERE expires_at < $1",
         "DELETE FROM signup_invites WHERE expires_at < $1",
         "DELETE FROM device_codes WHERE expires_at < $1",
         "DELETE FROM spent_proofs WHERE expires_at < $1",
         "DELETE FROM ci_tokens WHERE expires_at < $1",
+        "DELETE FROM pairings WHERE expires_at < $1",
+        "DELETE FROM sso_attempts WHERE expires_at < $1",
         "DELETE FROM limits WHERE expires_at < $1",
     ];
     loop {

@@ -58,6 +58,7 @@ async fn change_password(
         &caller.user.id,
         &caller.session
     )?;
+    execute!(&mut *tx, "DELETE FROM device_codes WHERE user_id = $1", &caller.user.id)?;
     caller.event("password_changed").record(&mut tx).await?;
     caller.user.warn(&app, &mut tx, "Your sign-in password was changed", caller.address).await?;
     tx.commit().await?;

@@ -25,12 +25,14 @@ pub fn routes() -> Routes {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Cli,
+    Browser,
 }
 
 impl Kind {
     fn as_str(self) -> &'static str {
         match self {
             Self::Cli => "cli",
+            Self::Browser => "browser",
         }
     }
 
@@ -38,6 +40,7 @@ impl Kind {
     fn idle_limit(self) -> i64 {
         match self {
             Self::Cli => 90 * DAY,
+            Self::Browser => DAY,
         }
     }
 }
@@ -51,6 +54,16 @@ pub async fn start(
     device: Option<&str>,
     address: IpAddr,
 ) -> Result<NewSession> {
+    // It takes the row's lock, so a sign-in cannot outlive a change of password that it raced.
+    let unchanged = execute!(
+        &mut **tx,
+        "UPDATE users SET disabled = 0 WHERE id = $1 AND disabled = 0 AND COALESCE(password, '') = $2",
+        &user.id,
+        user.password_hash.as_ref().map_or("", |hash| hash.expose()),
+    )?;
+    ensure(unchanged == 1, || {
+        ApiError::conflict("account_changed", "the account was changed meanwhile").hint("sign in again")
+    })?;
     let (id, token, now, device) =
         (token::id(), token::bearer("lpm"), db::now(), label(device.unwrap_or_default()));
     execute!(
@@ -160,6 +173,7 @@ async fn revoke_all(State(app): State<App>, caller: Caller) -> Reply<Done> {
         &caller.user.id,
         &caller.session
     )?;
+    execute!(&mut *tx, "DELETE FROM device_codes WHERE user_id = $1", &caller.user.id)?;
     caller.event("session_revoked").with(json!({ "sessions": ended })).record(&mut tx).await?;
     tx.commit().await?;
     Ok(Json(DONE))

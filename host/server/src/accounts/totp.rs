@@ -25,7 +25,7 @@ pub fn routes() -> Routes {
 
 /// Makes a secret for an authenticator. It counts only once a code from it has been confirmed.
 #[utoipa::path(post, path = "/api/auth/mfa/enroll", request_body = Confirmation, responses((status = OK, body = TotpEnrolment)))]
-async fn enroll(
+pub async fn enroll(
     State(app): State<App>,
     caller: Caller,
     Body(given): Body<Confirmation>,

@@ -3,7 +3,7 @@
 mod claims;
 mod escrow;
 mod exchange;
-mod issuer;
+pub mod issuer;
 pub mod policies;
 mod pull;
 

@@ -5,7 +5,7 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode, header};
 use lpm_protocol::wire::code;
 
-use super::Peer;
+use super::{Cookie, Peer, browser};
 use crate::accounts::User;
 use crate::accounts::sessions::{self, Kind};
 use crate::app::App;
@@ -17,6 +17,7 @@ use crate::error::{ApiError, Result};
 pub struct Caller {
     pub user: User,
     pub session: String,
+    pub kind: Kind,
     pub address: IpAddr,
 }
 
@@ -38,9 +39,16 @@ impl FromRequestParts<App> for Caller {
                 "you are not signed in, or the session has ended",
             )
         };
-        let token = bearer_token(&parts.headers).ok_or_else(signed_out)?;
-        let (session, user) = sessions::resume(app, Kind::Cli, token).await?.ok_or_else(signed_out)?;
-        Ok(Self { user, session, address })
+        let (kind, token) = match bearer_token(&parts.headers) {
+            Some(token) => (Kind::Cli, token),
+            None => (Kind::Browser, Cookie::SESSION.read(app, &parts.headers).ok_or_else(signed_out)?),
+        };
+        let (session, user) = sessions::resume(app, kind, token).await?.ok_or_else(signed_out)?;
+        let caller = Self { user, session, kind, address };
+        if kind == Kind::Browser {
+            browser::admit(app, parts, &caller, token).await?;
+        }
+        Ok(caller)
     }
 }
 

@@ -1,6 +1,8 @@
 //! The router, and what happens to every request on its way in and out.
 
+mod browser;
 mod caller;
+mod cookie;
 mod extract;
 mod flood;
 mod metrics;
@@ -15,7 +17,9 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::{from_fn, from_fn_with_state};
 use axum::routing::get;
 use axum::{Json, Router};
+pub use browser::{Browser, csrf_token};
 pub use caller::{Caller, bearer_token};
+pub use cookie::{Cookie, SetCookie};
 pub use extract::{Body, Form, Path, Query};
 pub use flood::Flood;
 use lpm_protocol::wire::{DONE, Done};
@@ -30,12 +34,13 @@ use utoipa_axum::routes;
 use crate::app::App;
 use crate::db::select;
 use crate::error::{ApiError, Reply};
-use crate::{accounts, audit, ci, orgs, vaults};
+use crate::{accounts, audit, ci, dashboard, orgs, vaults};
 
 pub type Routes = OpenApiRouter<App>;
 
 /// For every body but a revision or a chain.
 const SMALL_BODY: usize = 512 << 10;
+const CHAIN_BODY: usize = 2 << 20;
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 
 pub fn router(app: &App) -> Router {
@@ -44,9 +49,15 @@ pub fn router(app: &App) -> Router {
         .merge(accounts::routes())
         .merge(audit::read::routes())
         .merge(vaults::platforms::routes())
+        .merge(dashboard::routes())
         .merge(ci::routes()))
-    .merge(vaults::routes().merge(orgs::routes()).layer(large_body));
-    let open = Routes::new().merge(accounts::open_routes()).merge(ci::open_routes()).routes(routes!(health));
+    .merge(vaults::routes().layer(large_body))
+    .merge(orgs::routes().layer(DefaultBodyLimit::max(CHAIN_BODY)));
+    let open = Routes::new()
+        .merge(accounts::open_routes())
+        .merge(ci::open_routes())
+        .merge(dashboard::open_routes())
+        .routes(routes!(health));
     let (api, document) = openapi::describe(signed_in, open);
 
     let always = |name, value| SetResponseHeaderLayer::if_not_present(name, HeaderValue::from_static(value));
@@ -55,6 +66,7 @@ pub fn router(app: &App) -> Router {
         get(move || async move { ([(header::CONTENT_TYPE, "application/json")], document) }),
     )
     .route("/metrics", get(metrics::expose))
+    .merge(dashboard::pages())
     .fallback(async || ApiError::not_found("route"))
     .layer(DefaultBodyLimit::max(SMALL_BODY))
     .layer(from_fn(sign::sign_answer))
