@@ -33,7 +33,8 @@ export async function unlock() {
   const check = async () => {
     if (isIdle()) return lock();
     const answer = await call(`GET /api/vault/pairings/${paired.id}`).catch((error) => error);
-    if (isRefusal(answer, "not_found")) await forget().finally(leave);
+    // The next page drops the key, unless another tab has paired anew and it is a newer one.
+    if (isRefusal(answer, "not_found")) leave();
   };
   setInterval(check, CHECK_MS);
   document.addEventListener("visibilitychange", () => document.hidden || check());

@@ -3,9 +3,11 @@
 import assert from "node:assert/strict";
 import { createECDH } from "node:crypto";
 import {
+  configure,
   follow,
   getCode,
   keptKeys,
+  look,
   numbers,
   PASSWORD,
   pair,
@@ -22,13 +24,19 @@ import {
 } from "./stage.mjs";
 
 await signUp("user");
-await run("user", "env set TOKEN=value");
+const many = Array.from({ length: 250 }, (_, index) => `X_${index}`);
+await run("user", `env set TOKEN=value ${many.join("=1 ")}=1`);
+await configure("user", { envSchema: { vars: Object.fromEntries(many.map((name) => [name, {}])) } });
 await run("user", "env push");
 
 await withPage(async (page) => {
   await page.clock.install();
   await page.goto(`${SERVER}/dashboard/pair`);
   await signIn(page, "user");
+  await press(page, "Get a code");
+  await page.getByRole("dialog").waitFor();
+  await look(page, "step-up");
+  await page.keyboard.press("Escape");
   await getCode(page, PASSWORD);
   await sql("UPDATE pairings SET expires_at = 1");
   await see(page, "The code has expired");
@@ -45,6 +53,15 @@ await withPage(async (page) => {
   await page.unrouteAll();
   await pair(page, "user");
   await page.locator(".vaults a").click();
+  await follow(page, "Schema");
+  await follow(page, "Next keys");
+  await see(page, "X_99");
+  await follow(page, "Values");
+  await press(page, "Show more (51 left)");
+  assert.equal(await page.locator("tbody tr").count(), 251);
+  // The focus has moved on to the first of the new rows.
+  await page.keyboard.press("Enter");
+  assert.equal(await page.locator(".revealed").textContent(), "1");
 
   const locks = async (cause, notice) => {
     assert.equal(await reveal(page, "TOKEN in default"), "value");

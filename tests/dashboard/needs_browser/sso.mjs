@@ -62,8 +62,7 @@ async function scenario(page) {
   await page.goto((await terminal.expect("\n")).match(/http:\S+\?code=[\w-]+/)[0]);
   await press(page, "Approve");
   await terminal.exits(0);
-  await run("user", "env set TOKEN=value");
-  await run("user", "env push");
+  assert.equal((await sql("SELECT identity FROM users WHERE identity IS NOT NULL")).length, 1);
 
   const refusal = await page.evaluate(async () => {
     const headers = { "content-type": "application/json", "x-lpm-csrf": document.body.dataset.csrf };
@@ -81,6 +80,8 @@ async function scenario(page) {
   await page.getByLabel("New sign-in password").fill(PASSWORD);
   await press(page, "Set the password");
   await see(page, "The password is set");
+  const passwords = "--password-file ../password --encryption-password-file ../encryption";
+  await run("user", `login --email user@example.test ${passwords}`);
   await follow(page, "Pair");
   await pair(page, "user", PASSWORD);
 
@@ -94,6 +95,7 @@ async function scenario(page) {
   await see(page, "cannot be made for that address");
   await signInAs(page, { email: "renamed@example.test" });
   await see(page, "One more step");
+  await look(page, "second-factor");
   assert.deepEqual(await sql("SELECT id FROM sessions WHERE kind = 'browser'"), []);
   await page.getByLabel("Authenticator code").fill(await totp(secret, 1));
   await press(page, "Sign in");

@@ -108,7 +108,10 @@ async fn second_factor(
         select!(waiting, &hash, db::now()).fetch_optional(&mut *tx).await?.ok_or_else(stale)?;
     let user = User::by_id(&mut tx, &id).await?.ok_or_else(stale)?;
     tx.commit().await?;
-    totp::check(&app, &user, Some(&request.totp_code)).await?;
+    if let Err(refusal) = totp::check(&app, &user, Some(&request.totp_code)).await {
+        app.audit.record(user.event("login_failed", address)).await?;
+        return Err(refusal);
+    }
     ensure(execute!(&app.db.write, "DELETE FROM sso_attempts WHERE hash = $1", &hash)? == 1, stale)?;
     Ok((start_session(&app, &user, &headers, address).await?, Json(DONE)))
 }
