@@ -2,13 +2,17 @@
 
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use sqlx::any::{AnyConnectOptions, AnyPoolOptions};
-use sqlx::{Any, AnyPool, ConnectOptions, Transaction};
+use sqlx::any::{AnyArguments, AnyConnectOptions, AnyPoolOptions, AnyRow};
+use sqlx::query::Query;
+use sqlx::{Any, AnyConnection, AnyPool, ConnectOptions, Connection, Transaction};
+use tokio::sync::Mutex;
 
 use crate::Fatal;
 use crate::error::{ApiError, Result};
@@ -20,7 +24,8 @@ pub const DAY: i64 = 24 * 60 * MINUTE;
 
 const SQLITE_FILE: &str = "lpm.sqlite";
 const SQLITE_SETUP: &str = "PRAGMA busy_timeout = 30000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; \
-                            PRAGMA foreign_keys = ON; PRAGMA secure_delete = FAST";
+                            PRAGMA foreign_keys = ON; PRAGMA secure_delete = FAST; PRAGMA wal_autocheckpoint = 8000";
+const SQLITE_READERS: usize = 4;
 
 /// A query that yields rows, with its arguments bound.
 macro_rules! select {
@@ -45,6 +50,8 @@ pub struct Db {
     pub write: AnyPool,
     /// `None` for PostgreSQL.
     pub sqlite_file: Option<PathBuf>,
+    /// Empty for PostgreSQL, whose connections can break and so need their pool.
+    held: Arc<[Mutex<Option<AnyConnection>>]>,
 }
 
 impl Db {
@@ -80,6 +87,18 @@ impl Db {
             .await?)
     }
 
+    /// For the reads that nearly every request makes. A pool checks each connection that comes
+    /// back, which with SQLite is one more trip to its thread and back than the read itself.
+    pub async fn read_often(&self, query: Query<'_, Any, AnyArguments>) -> Result<Option<AnyRow>> {
+        static TURN: AtomicUsize = AtomicUsize::new(0);
+        if let Some(turn) = TURN.fetch_add(1, Ordering::Relaxed).checked_rem(self.held.len())
+            && let Some(connection) = &mut *self.held[turn].lock().await
+        {
+            return Ok(query.fetch_optional(connection).await?);
+        }
+        Ok(query.fetch_optional(&self.read).await?)
+    }
+
     /// A value that all replicas share, which the first to ask provides.
     pub async fn setting(&self, name: &str, first: &str) -> Result<String> {
         execute!(
@@ -94,6 +113,11 @@ impl Db {
     }
 
     pub async fn close(&self) {
+        for held in &*self.held {
+            if let Some(connection) = held.lock().await.take() {
+                let _ = connection.close().await;
+            }
+        }
         self.read.close().await;
         self.write.close().await;
     }
@@ -108,7 +132,7 @@ impl Db {
         // One connection first, as a pool would retry in silence and then only say that it timed out.
         options.connect().await.map_err(|error| format!("cannot reach PostgreSQL: {error}"))?;
         let pool = pool(16).connect_lazy_with(options);
-        Ok(Self { read: pool.clone(), write: pool, sqlite_file: None })
+        Ok(Self { read: pool.clone(), write: pool, sqlite_file: None, held: Arc::new([]) })
     }
 
     async fn sqlite(file: &Path) -> Result<Self, Fatal> {
@@ -123,7 +147,12 @@ impl Db {
             })
         };
         let write = pool(1).connect_with(options.clone()).await?;
-        Ok(Self { read: pool(4).connect_lazy_with(options), write, sqlite_file: Some(file) })
+        let mut held = Vec::new();
+        let read = pool(2).connect_lazy_with(options);
+        for _ in 0..SQLITE_READERS {
+            held.push(Mutex::new(Some(read.acquire().await?.detach())));
+        }
+        Ok(Self { read, write, sqlite_file: Some(file), held: held.into() })
     }
 }
 

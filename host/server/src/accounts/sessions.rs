@@ -94,8 +94,7 @@ pub async fn resume(app: &App, kind: Kind, token: &str) -> Result<Option<(String
         ", s.id AS session, s.last_used_at FROM sessions s JOIN users u ON u.id = s.user_id
          WHERE s.token_hash = $1 AND s.kind = $2 AND s.expires_at > $3 AND u.disabled = 0"
     ));
-    let Some(row) =
-        query.bind(token::hash(token)).bind(kind.as_str()).bind(now).fetch_optional(&app.db.read).await?
+    let Some(row) = app.db.read_often(query.bind(token::hash(token)).bind(kind.as_str()).bind(now)).await?
     else {
         return Ok(None);
     };

@@ -3,6 +3,7 @@ use lpm_protocol::revision::{Lineage, Revision, Wraps};
 use lpm_protocol::wire::{Pulled, RevisionInfo, Revisions, Time, code};
 use serde::Deserialize;
 use serde_json::json;
+use sqlx::FromRow;
 use utoipa::IntoParams;
 
 use super::{Target, key};
@@ -75,19 +76,19 @@ async fn revision(
 ) -> Result<Pulled> {
     type Row =
         (i64, Option<String>, Option<i64>, Option<String>, Option<String>, Option<String>, Option<i64>);
-    let found = select!(
+    let query = sqlx::query(
         "SELECT v.withdrawn, v.lineage, r.version, r.content, w.wraps, w.sharing, c.version FROM vaults v
          LEFT JOIN revisions r ON r.place = v.id AND r.version = COALESCE($4, v.version)
          LEFT JOIN wraps w ON w.place = v.id AND w.epoch = r.epoch AND w.identity = $2
          LEFT JOIN connections c ON c.user_id = $3 AND c.vault_id = v.vault_id
          WHERE v.id = $1",
-        key(&target.place),
-        caller.user.require_identity()?.to_string(),
-        &caller.user.id,
-        version.map(i64::from),
-    );
-    let (withdrawn, lineage, version, blob, wraps, sharing, connections): Row =
-        found.fetch_optional(&app.db.read).await?.ok_or_else(|| ApiError::not_found("vault"))?;
+    )
+    .bind(key(&target.place))
+    .bind(caller.user.require_identity()?.to_string())
+    .bind(&caller.user.id)
+    .bind(version.map(i64::from));
+    let found = app.db.read_often(query).await?.ok_or_else(|| ApiError::not_found("vault"))?;
+    let (withdrawn, lineage, version, blob, wraps, sharing, connections): Row = FromRow::from_row(&found)?;
     if withdrawn != 0 {
         let lineage = lineage.as_deref().map(from_json::<Lineage>).transpose()?;
         return Err(ApiError::new(
