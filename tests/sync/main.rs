@@ -33,5 +33,6 @@ mod needs_issuer;
 mod personal;
 mod routes;
 mod step_up;
+mod stored;
 mod teams;
 mod world;

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures redaction's throughput, `run` through the agent, and `set` as the history grows.
 
-Usage: tests/daily/measure.py PATH_TO_RELEASE_LPM
+Usage: tests/bench/daily.py PATH_TO_RELEASE_LPM
 """
 
 import random
