@@ -178,8 +178,12 @@ fn the_server_sees_the_schema_and_no_secret(database: Database) {
     user.configure(json!({"env": {"prod": ".env.production"}, "envSchema": {"vars": {
         "DECLARED": {"secret": true, "default": "canary-default", "enum": ["canary-too"]}, "PORT": {"default": "3000"}}}}));
     user.lpm("keys add --cloud --provider openai --label canary-label").stdin("canary-key").ok();
+    user.ok("env override set DECLARED=canary-mine");
     user.ok("env push");
-    world.second(&user).ok("env pull");
+    let second = world.second(&user);
+    second.ok("env pull");
+    assert_eq!(second.values("default")["DECLARED"], "canary-too");
+    assert!(second.lpm("doctor").run().stdout.contains("signed in to"));
 
     let listed =
         || world.call(&user.token(), "GET", "/api/vaults", &Value::Null).value()["vaults"][0].clone();

@@ -2,8 +2,11 @@ use std::ffi::OsStr;
 use std::io::Write;
 use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
+use std::sync::{Arc, Once};
 
 use serde_json::Value;
+use signal_hook::consts::SIGINT;
+use signal_hook::flag;
 
 use crate::{Process, Pty};
 
@@ -25,6 +28,10 @@ pub struct Outcome {
 
 impl Cmd {
     pub fn new(command: Command) -> Self {
+        // A suite that was started in the background ignores SIGINT, and so would its children.
+        // They do not inherit a handler.
+        static HANDLED: Once = Once::new();
+        HANDLED.call_once(|| _ = flag::register_conditional_default(SIGINT, Arc::new(true.into())));
         Self { command, input: Vec::new() }
     }
 
