@@ -20,7 +20,7 @@ use crate::failure::Result;
 use crate::ui::Ui;
 
 fn main() -> ExitCode {
-    launch::forbid_core_dumps();
+    lpm_fs::forbid_core_dumps();
     commands::shell::complete::answer_if_asked();
     let ui = Rc::new(Ui::default());
     match run(&ui) {

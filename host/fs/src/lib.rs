@@ -5,6 +5,7 @@
 //! access list that the user's profile folder passes down.
 
 mod append;
+mod core_dump;
 mod error;
 mod lock;
 mod os;
@@ -12,6 +13,7 @@ mod read;
 mod write;
 
 pub use append::Appender;
+pub use core_dump::forbid_core_dumps;
 pub use error::{Error, Problem, Result};
 pub use lock::Lock;
 pub use read::{list, read, read_at_most, read_owner_only, refuse_link};

@@ -32,6 +32,7 @@ type Fatal = Box<dyn std::error::Error + Send + Sync>;
 
 #[tokio::main]
 async fn main() -> ExitCode {
+    lpm_fs::forbid_core_dumps();
     let Cli { command, database } = Cli::parse();
     let outcome = match command {
         Command::Serve(options) => serve::run(&database, *options).await,

@@ -15,7 +15,6 @@ use std::{env, io};
 pub use guarded::{Guards, scratch};
 use lpm_plugin_api::Variables;
 use lpm_vault::project::Package;
-pub use system::forbid_core_dumps;
 
 use crate::failure::{Failure, Result};
 

@@ -8,18 +8,6 @@ use lpm_plugin_api::{SecretBytes, Variables};
 
 use super::unsettled;
 
-/// Keeps keys out of core files and away from debuggers. The program that replaces us is not affected.
-pub fn forbid_core_dumps() {
-    #[cfg(target_os = "linux")]
-    let _ = rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable);
-    // Elsewhere there is only the soft limit, which the program inherits, but is free to raise.
-    #[cfg(not(target_os = "linux"))]
-    {
-        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-        let _ = setrlimit(Resource::Core, Rlimit { current: Some(0), ..getrlimit(Resource::Core) });
-    }
-}
-
 /// Returns only with the reason why the program did not start.
 ///
 /// `Command::envs` would copy and sort every variable twice, which for a large vault takes longer

@@ -7,9 +7,6 @@ use lpm_plugin_api::Variables;
 
 use super::unsettled;
 
-/// Windows writes no crash dump unless an administrator asks for them.
-pub fn forbid_core_dumps() {}
-
 /// There is no `exec` here, so we wait, and pass the status on.
 pub(super) fn replace_this_process(command: &mut Command, variables: &Variables) -> io::Error {
     command.envs(unsettled(variables, command));
