@@ -234,6 +234,10 @@ fn a_bad_start_reaches_no_server() {
     user.write("../encryption", format!("\u{feff}{PASSWORD}\r\n"));
     user.enter("signup", &world).fails("must differ");
     user.enter("login", &world).fails("must differ");
+    user.write("../password", "words at the caf\u{e9}");
+    user.write("../encryption", "words at the cafe\u{301}");
+    user.enter("signup", &world).fails("must differ");
+    user.enter("login", &world).fails("must differ");
     user.write("../encryption", "short");
     user.enter("signup", &world).fails("at least 8");
     assert!(world.proxy.take_requests().is_empty());

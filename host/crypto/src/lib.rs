@@ -15,7 +15,7 @@ pub use binding::Binding;
 pub use digest::{Digest, mac, mac_matches};
 pub use key::{DataKey, Key, purpose};
 pub use pairing::{Agreement, PairingKey, PairingPublic};
-pub use password::PasswordCost;
+pub use password::{PasswordCost, is_same_password};
 pub use seal::{Detached, NONCE_BYTES, TAG_BYTES};
 pub use share::{LowOrderPoint, SharedWrap, SharingKey, SharingPublic};
 pub use sign::{Identity, Signature, SigningKey};

@@ -46,6 +46,11 @@ impl PasswordCost {
     }
 }
 
+/// Whether two passwords stretch to the same key, however their accents were typed.
+pub fn is_same_password(one: &Secret, other: &Secret) -> bool {
+    one.expose().nfc().eq(other.expose().nfc())
+}
+
 impl TryFrom<Unchecked> for PasswordCost {
     type Error = &'static str;
 

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use lpm_crypto::is_same_password;
 use lpm_plugin_api::{Prompt, Secret};
 use lpm_protocol::Email;
 use lpm_protocol::wire::code;
@@ -90,7 +91,9 @@ impl SignUp {
         let password =
             passwords::new(app, self.password_file.as_deref(), "New sign-in password", "--password-file")?;
         let file = self.account.encryption_password_file.as_deref();
-        let encryption = passwords::new_encryption(app, file, ENCRYPTION_FLAG, |new| Ok(*new == password))?;
+        let encryption = passwords::new_encryption(app, file, ENCRYPTION_FLAG, |new| {
+            Ok(is_same_password(new, &password))
+        })?;
 
         let progress = app.ui.progress("making the account");
         let (session, recovery) =
@@ -122,7 +125,9 @@ impl Login {
         };
         let new_password = || {
             let file = self.account.encryption_password_file.as_deref();
-            passwords::new_encryption(app, file, ENCRYPTION_FLAG, |new| Ok(Some(new) == password.as_ref()))
+            passwords::new_encryption(app, file, ENCRYPTION_FLAG, |new| {
+                Ok(password.as_ref().is_some_and(|it| is_same_password(new, it)))
+            })
         };
         let unlocked = match key_setup_proof {
             Some(_) if encryption.is_none() && !app.ui.is_interactive() => {
@@ -161,7 +166,7 @@ impl Login {
         encryption: Option<&Secret>,
     ) -> Result<(SignedIn<'a>, Secret)> {
         let password = self.sign_in.password(app)?;
-        if Some(&password) == encryption {
+        if encryption.is_some_and(|it| is_same_password(it, &password)) {
             return Err(passwords::must_differ());
         }
         let sign_in = |totp: Option<&Secret>| server.sign_in(email, &password, totp, &device_name());
