@@ -64,8 +64,16 @@ pub(crate) fn find(kind: Kind, name: &str) -> Option<&'static BuiltIn> {
 
 /// Whether a name is a built-in's, of any kind and in any build.
 pub(crate) fn is_reserved(name: &str) -> bool {
-    ["aws-sm", "aws-ssm", "github-actions"].contains(&name)
-        || BUILT_INS.iter().any(|built_in| built_in.name == name)
+    feature_of(name).is_some() || BUILT_INS.iter().any(|built_in| built_in.name == name)
+}
+
+/// The Cargo feature that a built-in platform needs.
+pub(crate) fn feature_of(name: &str) -> Option<&'static str> {
+    match name {
+        "aws-sm" | "aws-ssm" => Some("aws"),
+        "github-actions" => Some("github"),
+        _ => None,
+    }
 }
 
 fn homes(around: &Surroundings) -> Homes {

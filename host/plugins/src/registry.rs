@@ -137,10 +137,12 @@ impl Registry {
     }
 
     fn unknown(&self, kind: Kind, name: &str) -> Error {
-        Error::InvalidSetting(format!(
-            "there is no {kind} plugin {name:?}; there are {}",
-            self.names(kind).join(", ")
-        ))
+        Error::InvalidSetting(match builtin::feature_of(name).filter(|_| kind == Kind::Platform) {
+            Some(feature) => {
+                format!("{name} needs the `{feature}` feature, which this lpm was built without")
+            }
+            None => format!("there is no {kind} plugin {name:?}; there are {}", self.names(kind).join(", ")),
+        })
     }
 }
 
