@@ -30,9 +30,7 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
 pub fn write_exclusive(path: &Path, bytes: &[u8]) -> Result<()> {
     about("write", path, || {
         refuse_all_but_a_file(path)?;
-        let mut name = OsString::from(".");
-        name.push(path.file_name().unwrap_or_default());
-        name.push(".new");
+        let name = staged_name(path);
         optional(fs::remove_file(path.with_file_name(&name)))?;
         replace(
             tempfile::Builder::new().prefix(&name).rand_bytes(0).tempfile_in(folder_of(path))?,
@@ -57,12 +55,20 @@ pub fn replace_user_file(path: &Path, bytes: &[u8]) -> Result<()> {
     })
 }
 
-/// Removes a file durably. Removing what is not there succeeds.
+/// Removes a file durably, with any copy that a crash left of it in [`write_exclusive`].
+/// Removing what is not there succeeds.
 pub fn remove(path: &Path) -> Result<()> {
-    about("remove", path, || match optional(fs::remove_file(path))? {
-        Some(()) => Ok(os::sync_folder(folder_of(path))?),
-        None => Ok(()),
+    about("remove", path, || {
+        let staged = optional(fs::remove_file(path.with_file_name(staged_name(path))))?;
+        match optional(fs::remove_file(path))?.or(staged) {
+            Some(()) => Ok(os::sync_folder(folder_of(path))?),
+            None => Ok(()),
+        }
     })
+}
+
+fn staged_name(path: &Path) -> OsString {
+    OsString::from_iter([".".as_ref(), path.file_name().unwrap_or_default(), ".new".as_ref()])
 }
 
 fn replace(
@@ -141,6 +147,10 @@ mod tests {
         fs::write(scratch.path().join(".f.new"), "half").unwrap();
         write_exclusive(&scratch.path().join("f"), b"whole").unwrap();
         assert_eq!(list(scratch.path()).unwrap(), ["f"]);
+
+        fs::write(scratch.path().join(".f.new"), "half").unwrap();
+        remove(&scratch.path().join("f")).unwrap();
+        assert!(list(scratch.path()).unwrap().is_empty());
     }
 
     #[test]

@@ -65,6 +65,7 @@ impl Vault<'_> {
         let (source, original) = self.find()?;
         let from = source.location.backend.clone();
         if source.location == location {
+            original.iter().try_for_each(|current| self.remove_moved_file(current))?;
             return Ok(Moved { from, moved: false, left_behind: None });
         }
         let original = original.ok_or_else(|| Error::NoVault(self.id.clone()))?;
@@ -99,6 +100,16 @@ impl Vault<'_> {
             other => other.err(),
         };
         Ok(Moved { from, moved: true, left_behind })
+    }
+
+    /// Finishes a move that was stopped after the switch, if the file holds nothing but what was moved.
+    fn remove_moved_file(&self, current: &Stored) -> Result<()> {
+        let (file, key) = (self.backend(Location::plain(FILE))?, self.store.key()?);
+        let open = |stored: &Stored| format::open(key, &self.id, &stored.sealed).map(|it| it.environments);
+        let content = open(current)?;
+        let is_spare =
+            |stored: Stored| stored.sealed != current.sealed && open(&stored).is_ok_and(|it| it == content);
+        if file.read()?.is_some_and(is_spare) { file.delete() } else { Ok(()) }
     }
 
     /// The vault's backend, and what it holds.

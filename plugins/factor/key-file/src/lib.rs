@@ -40,7 +40,8 @@ impl KeyFile {
         lpm_fs::create_folder(&self.backup).map_err(failed)?;
         lpm_fs::write(&self.backup.join(KEY_FILE), password).map_err(failed)?;
         lpm_fs::write(&self.backup.join(OLD_SALT_FILE), &salt).map_err(failed)?;
-        self.store(context, &key)?;
+        // No lock is held here, and another process may be converting the file too.
+        lpm_fs::write(&self.home.join(KEY_FILE), spelt(&key).expose()).map_err(failed)?;
         let backup = self.backup.display();
         context.host.log(
             Level::Info,
@@ -79,14 +80,18 @@ impl KeyHolder for KeyFile {
     }
 
     fn store(&self, _: Context<'_>, key: &SecretBytes) -> Result<()> {
-        let digits = SecretBytes::from(hex::encode(key.expose()).into_bytes());
-        let content = SecretBytes::from([PREFIX, digits.expose()].concat());
-        lpm_fs::write(&self.home.join(KEY_FILE), content.expose()).map_err(failed)
+        // The store holds its lock, so a crash can leave no copy that `forget` would miss.
+        lpm_fs::write_exclusive(&self.home.join(KEY_FILE), spelt(key).expose()).map_err(failed)
     }
 
     fn forget(&self, _: Context<'_>) -> Result<()> {
         lpm_fs::remove(&self.home.join(KEY_FILE)).map_err(failed)
     }
+}
+
+fn spelt(key: &SecretBytes) -> SecretBytes {
+    let digits = SecretBytes::from(hex::encode(key.expose()).into_bytes());
+    [PREFIX, digits.expose()].concat().into()
 }
 
 fn failed(error: lpm_fs::Error) -> Error {
