@@ -11,7 +11,8 @@ use lpm_plugin_api::Variables;
 const PREFIX: &str = "LPM_NAME__";
 
 pub(super) fn escape(name: &str) -> Cow<'_, str> {
-    if lpm_dotenv::is_portable_name(name) && !name.starts_with(PREFIX) {
+    // A name that lpm would refuse is another tool's, and stays as that tool spelt it.
+    if (lpm_dotenv::is_portable_name(name) && !name.starts_with(PREFIX)) || !lpm_dotenv::is_valid_name(name) {
         return name.into();
     }
     format!("{PREFIX}{}", name.replace('_', "_5F").replace('.', "_2E").replace('-', "_2D")).into()
@@ -37,6 +38,13 @@ fn unescape(stored: &str) -> Option<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn another_tools_name_is_not_changed_by_a_write() {
+        for name in ["naïve", "two words", ""] {
+            assert_eq!(escape(name), name);
+        }
+    }
 
     #[test]
     fn every_name_comes_back_and_is_stored_as_an_identifier() {
