@@ -4,10 +4,10 @@
 //! [`expose_variables`] in a `#[serde(serialize_with)]` attribute, where a reader can see it.
 
 use std::collections::BTreeMap;
-use std::fmt;
+use std::{fmt, mem};
 
 use serde::{Deserialize, Deserializer, Serializer};
-use zeroize::Zeroizing;
+use zeroize::Zeroize;
 
 /// The variables of one environment, sorted by name.
 pub type Variables = BTreeMap<String, Secret>;
@@ -16,7 +16,7 @@ pub type Variables = BTreeMap<String, Secret>;
 ///
 /// `==` is for noticing changes and does not run in constant time.
 #[derive(Clone, Default, PartialEq, Eq)]
-pub struct Secret(Zeroizing<String>);
+pub struct Secret(String);
 
 impl Secret {
     /// The text itself.
@@ -37,13 +37,19 @@ impl Secret {
 
 impl From<String> for Secret {
     fn from(text: String) -> Self {
-        Self(Zeroizing::new(text))
+        Self(text)
     }
 }
 
 impl From<&str> for Secret {
     fn from(text: &str) -> Self {
         text.to_owned().into()
+    }
+}
+
+impl Drop for Secret {
+    fn drop(&mut self) {
+        drop(SecretBytes(mem::take(&mut self.0).into_bytes()));
     }
 }
 
@@ -61,7 +67,7 @@ impl<'de> Deserialize<'de> for Secret {
 
 /// Secret bytes: key material, or a document that holds secret values.
 #[derive(Clone, Default, PartialEq, Eq)]
-pub struct SecretBytes(Zeroizing<Vec<u8>>);
+pub struct SecretBytes(Vec<u8>);
 
 impl SecretBytes {
     /// The bytes themselves.
@@ -76,7 +82,7 @@ impl SecretBytes {
 
     /// The same bytes as text, or `None` if they are not UTF-8.
     pub fn into_text(mut self) -> Option<Secret> {
-        String::from_utf8(std::mem::take(&mut self.0))
+        String::from_utf8(mem::take(&mut self.0))
             .map_err(|error| Self::from(error.into_bytes()))
             .ok()
             .map(Secret::from)
@@ -85,13 +91,21 @@ impl SecretBytes {
 
 impl From<Vec<u8>> for SecretBytes {
     fn from(bytes: Vec<u8>) -> Self {
-        Self(Zeroizing::new(bytes))
+        Self(bytes)
     }
 }
 
 impl From<Secret> for SecretBytes {
     fn from(mut text: Secret) -> Self {
-        std::mem::take(&mut *text.0).into_bytes().into()
+        mem::take(&mut text.0).into_bytes().into()
+    }
+}
+
+// zeroize wipes spare capacity in bulk, but a vector's elements one by one, which shows in a large vault.
+impl Drop for SecretBytes {
+    fn drop(&mut self) {
+        self.0.clear();
+        self.0.spare_capacity_mut().zeroize();
     }
 }
 

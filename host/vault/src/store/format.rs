@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use base64::prelude::*;
-use lpm_crypto::{Binding, DataKey, Detached};
+use lpm_crypto::{Binding, DataKey, Detached, base64};
 use lpm_plugin_api::{SecretBytes, Variables};
 use serde::{Deserialize, Serialize, Serializer};
 
@@ -63,10 +62,10 @@ pub(super) fn seal(key: &DataKey, id: &VaultId, plaintext: &SecretBytes) -> Vec<
     let Detached { nonce, ciphertext, tag } = key.seal_detached(&binding(id), plaintext.expose());
     let mut line = String::with_capacity(ciphertext.len() / 3 * 4 + 64);
     for part in [&nonce[..], &tag] {
-        BASE64_STANDARD.encode_string(part, &mut line);
+        base64::encode_onto(&mut line, part);
         line.push(':');
     }
-    BASE64_STANDARD.encode_string(ciphertext, &mut line);
+    base64::encode_onto(&mut line, &ciphertext);
     line.into_bytes()
 }
 
@@ -92,12 +91,11 @@ pub(super) fn mark(line: &[u8]) -> String {
 }
 
 fn split(line: &[u8]) -> Option<Detached> {
-    let mut parts =
-        line.trim_ascii().splitn(3, |byte| *byte == b':').map(|part| BASE64_STANDARD.decode(part).ok());
+    let mut parts = line.trim_ascii().splitn(3, |byte| *byte == b':');
     Some(Detached {
-        nonce: parts.next()??.try_into().ok()?,
-        tag: parts.next()??.try_into().ok()?,
-        ciphertext: parts.next()??,
+        nonce: base64::decode(parts.next()?)?,
+        tag: base64::decode(parts.next()?)?,
+        ciphertext: base64::decode(parts.next()?)?,
     })
 }
 

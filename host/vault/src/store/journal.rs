@@ -8,8 +8,7 @@
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use base64::prelude::*;
-use lpm_crypto::{Binding, Key, purpose};
+use lpm_crypto::{Binding, Key, base64, purpose};
 use lpm_fs::Appender;
 use lpm_plugin_api::SecretBytes;
 
@@ -183,12 +182,12 @@ impl<'a> Journal<'a> {
     fn seal(&self, record: &Record) -> Vec<u8> {
         let json = SecretBytes::from(serde_json::to_vec(record).expect("a record has no maps"));
         let mut line = String::from("\n");
-        BASE64_STANDARD.encode_string(self.key.seal(&self.binding, json.expose()), &mut line);
+        base64::encode_onto(&mut line, &self.key.seal(&self.binding, json.expose()));
         line.into_bytes()
     }
 
     fn open(&self, line: &[u8]) -> Option<Record> {
-        let sealed = BASE64_STANDARD.decode(line.strip_suffix(CONFIRMED).unwrap_or(line)).ok()?;
+        let sealed: Vec<u8> = base64::decode(line.strip_suffix(CONFIRMED).unwrap_or(line))?;
         serde_json::from_slice(self.key.open(&self.binding, &sealed).ok()?.expose()).ok()
     }
 }
