@@ -41,7 +41,7 @@ fn endless_input_is_refused() {
         (160, "run --env-file huge -- true", "32 MiB"),
         (640, "env restore huge --identity huge", "256 MiB"),
         (32, "env restore backup.age --identity huge", "1 MiB"),
-        (64, &signup, "4"),
+        (64, &signup, "larger than"),
     ] {
         let mut command = capped(&sandbox, mib, words).into_command();
         let output = command.stdin(File::open("/dev/zero").unwrap()).output().unwrap();

@@ -83,9 +83,7 @@ impl Tour<'_> {
     #[track_caller]
     fn revealing(&self, status: i32, words: &str, input: &str) -> Outcome {
         let outcome = self.command(words).stdin(input).run();
-        if outcome.status.code() != Some(status) {
-            println!("WRONG {words} {outcome:?}");
-        } //TEMP
+        assert_eq!(outcome.status.code(), Some(status), "`{words}`: {outcome:?}");
         assert_clean(&format!("stderr of `{words}`"), &outcome.stderr);
         assert_clean(&format!("the arguments of a child of `{words}`"), self.trace());
         outcome
@@ -98,10 +96,10 @@ impl Tour<'_> {
         stdout.trim().into()
     }
 
-    /// Runs each of the commands, which have `;` between them.
+    /// Runs each of the commands, which have `;` between them, and gives the last one's output.
     #[track_caller]
     fn run(&self, commands: &str) -> String {
-        commands.split(';').map(|words| self.given(0, words.trim(), "")).last().unwrap()
+        commands.split(';').fold(String::new(), |_, words| self.given(0, words.trim(), ""))
     }
 
     fn values(&self) {

@@ -60,6 +60,7 @@ impl<'a> Job<'a> {
     }
 
     /// Runs it with the fault, and says whether it claimed success.
+    #[expect(clippy::print_stdout, reason = "a failed test's output says which fault it met")]
     pub fn suffer(&self, Fault { call, number, effect }: &Fault) -> bool {
         let inject = format!("inject={call}:{effect}:when={number}");
         let (code, said) =
