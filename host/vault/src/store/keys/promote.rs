@@ -29,11 +29,16 @@ impl Store {
 
     fn promote(&self, key: &DataKey) -> Result<()> {
         let _guard = self.lock_without_key()?;
-        if Slots::read(self)?.is_some_and(|slots| slots.get(KEY_FILE).is_none_or(|slot| !slot.provisional)) {
+        let recorded = Slots::read(self)?;
+        if recorded.as_ref().is_some_and(|slots| slots.get(KEY_FILE).is_none_or(|slot| !slot.provisional)) {
             return Ok(());
         }
         match self.hand_to(KEYRING, key) {
             Ok(()) => {
+                // Without a record of the key file, nothing would show that a move was cut short.
+                if recorded.is_none() {
+                    Slots::new(key, vec![Slot::provisional_key_file()]).write(self)?;
+                }
                 self.forget(KEY_FILE)?;
                 self.record_holder(key, KEYRING)?;
                 (self.notify)(Notice::Promoted);
