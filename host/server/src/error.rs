@@ -44,7 +44,12 @@ impl ApiError {
     }
 
     pub fn rate_limited(seconds: u64) -> Self {
-        let message = format!("too many attempts; try again in {seconds} seconds");
+        let wait = match seconds {
+            ..=120 => format!("{seconds} seconds"),
+            121..=7200 => format!("{} minutes", seconds.div_ceil(60)),
+            _ => format!("{} hours", seconds.div_ceil(3600)),
+        };
+        let message = format!("too many attempts; try again in {wait}");
         Self {
             retry_after: Some(seconds),
             ..Self::new(StatusCode::TOO_MANY_REQUESTS, code::RATE_LIMITED, message)
