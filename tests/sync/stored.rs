@@ -28,7 +28,8 @@ fn the_home_of_0_1_0_opens() {
     let machine = machine();
     assert_whole(&machine);
     assert_eq!(machine.ok("env get MINE --reveal").stdout, "own\n");
-    assert_eq!(machine.ok("keys export openai --i-understand").stdout.trim(), "stored-api-key");
+    let exported = machine.ok("keys export 7fBTkCiwbHyTn3YPD9p8CEN50DCKo3_s --i-understand");
+    assert_eq!(exported.stdout.trim(), "stored-api-key");
     machine.ok("env undo --yes");
     assert_eq!(machine.ok("env get A --reveal").stdout, "first\n");
 }

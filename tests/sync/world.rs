@@ -10,7 +10,6 @@ use lpm_protocol::wire::sign_response;
 use lpm_test_support::http::{self, Reply, Request};
 use lpm_test_support::{Cmd, Sandbox, SyncServer, files_under, postgres, sandbox};
 use serde_json::{Value, json};
-use sqlx::{AssertSqlSafe, Connection, Row};
 
 pub const PASSWORD: &str = "sign-in-words";
 pub const ENCRYPTION_PASSWORD: &str = "canary-encryption-words";
@@ -184,17 +183,7 @@ impl World {
 
     /// Runs SQL on the server's database, and gives the first column of each row, which must be text.
     pub fn sql(&self, sql: &str) -> Vec<String> {
-        let url = self
-            .database_url
-            .clone()
-            .unwrap_or_else(|| format!("sqlite:{}", self.server.host.path("data/lpm.sqlite").display()));
-        sqlx::any::install_default_drivers();
-        tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
-            let mut connection = sqlx::AnyConnection::connect(&url).await.unwrap();
-            let rows = sqlx::query(AssertSqlSafe(sql)).fetch_all(&mut connection).await.unwrap();
-            connection.close().await.unwrap();
-            rows.iter().map(|row| row.get(0)).collect()
-        })
+        self.server.sql(sql)
     }
 
     /// All that the server's operator could ever look at.

@@ -16,9 +16,11 @@ fn two_machines(server: &SyncServer, publish: &[&str]) -> (Sandbox, Sandbox) {
 }
 
 /// A rotation changes the server, so nothing is put back: each fault meets what the last run left.
-fn survives(job: &Job<'_>, other: &Sandbox) {
+fn survives(server: &SyncServer, job: &Job<'_>, other: &Sandbox) {
     job.faults();
     for (round, fault) in job.faults().iter().enumerate() {
+        // An account may rotate only so often in a day.
+        server.sql("DELETE FROM limits");
         job.suffer(fault);
         other.ok("env pull");
         assert_eq!(job.sandbox.values("default"), other.values("default"));
@@ -47,7 +49,7 @@ fn pull() {
 fn rotating_a_personal_vault() {
     let server = server("");
     let (first, second) = two_machines(&server, &["env push"]);
-    survives(&Job::new(&first, "env rotate-key"), &second);
+    survives(&server, &Job::new(&first, "env rotate-key"), &second);
 }
 
 #[test]
@@ -55,7 +57,7 @@ fn rotating_a_personal_vault() {
 fn rotating_an_orgs_vault() {
     let server = server("");
     let (first, second) = two_machines(&server, &["org create acme", "env share --org acme"]);
-    survives(&Job::new(&first, "env rotate-key"), &second);
+    survives(&server, &Job::new(&first, "env rotate-key"), &second);
 }
 
 #[test]
@@ -63,7 +65,11 @@ fn rotating_an_orgs_vault() {
 fn rotating_the_sharing_key() {
     let server = server("");
     let (first, second) = two_machines(&server, &["org create acme", "env share --org acme"]);
-    survives(&Job { sandbox: &first, words: "env rotate-sharing-key", drive: confirm_rotation }, &second);
+    survives(
+        &server,
+        &Job { sandbox: &first, words: "env rotate-sharing-key", drive: confirm_rotation },
+        &second,
+    );
 }
 
 /// Answers as many of the questions as it lives to ask.

@@ -2,6 +2,7 @@ use std::net::SocketAddr;
 use std::path::Path;
 
 use serde_json::Value;
+use sqlx::{AssertSqlSafe, Connection, Row};
 
 use crate::http::{Reply, Request};
 use crate::{Cmd, Process, Sandbox, wait_until};
@@ -13,6 +14,7 @@ pub struct SyncServer {
     pub address: SocketAddr,
     /// Its data folder is `data` in this sandbox's project.
     pub host: Sandbox,
+    database: String,
     flags: Vec<String>,
 }
 
@@ -31,7 +33,8 @@ impl SyncServer {
         database.into_iter().for_each(|url| host.set_variable("LPM_SERVER_DATABASE_URL", url));
         let flags: Vec<_> = flags.split_whitespace().map(String::from).collect();
         let (process, address) = serve(&host, &flags);
-        Self { process, address, host, flags }
+        let sqlite = || format!("sqlite:{}", host.path("data/lpm.sqlite").display());
+        Self { process, address, database: database.map_or_else(sqlite, String::from), host, flags }
     }
 
     pub fn url(&self) -> String {
@@ -44,6 +47,17 @@ impl SyncServer {
         self.process.wait();
         meanwhile(&self.host);
         (self.process, self.address) = serve(&self.host, &self.flags);
+    }
+
+    /// Runs a statement behind the server's back, and gives the first column of each row.
+    pub fn sql(&self, sql: &str) -> Vec<String> {
+        sqlx::any::install_default_drivers();
+        tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
+            let mut connection = sqlx::AnyConnection::connect(&self.database).await.unwrap();
+            let rows = sqlx::query(AssertSqlSafe(sql)).fetch_all(&mut connection).await.unwrap();
+            connection.close().await.unwrap();
+            rows.iter().map(|row| row.get(0)).collect()
+        })
     }
 
     /// One of the operator's commands.
