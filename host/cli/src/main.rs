@@ -12,8 +12,6 @@ mod ui;
 use std::process::ExitCode;
 use std::rc::Rc;
 
-use clap::Parser;
-
 use crate::app::App;
 use crate::commands::Cli;
 use crate::failure::Result;
@@ -35,7 +33,7 @@ fn run(ui: &Rc<Ui>) -> Result {
         plugin_flags::declare(&machine.registry, std::env::args_os().skip(1));
     }
     // Parsed before `machine` is looked at, so that `--help` works anywhere.
-    let cli = Cli::parse();
+    let cli = Cli::from_arguments();
     ui.set_options(cli.globals);
     cli.command.run(&App::new(machine?, ui.clone())?)
 }

@@ -9,6 +9,7 @@ use crate::plugin_flags::PluginFlags;
 use crate::ui::Table;
 
 #[derive(Debug, Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Show the enrolled factors; any one of them opens the data key
     #[command(alias = "ls")]

@@ -33,6 +33,29 @@ pub struct Cli {
     pub globals: ui::Options,
 }
 
+/// `lpm run`, without the rest of the tree.
+#[derive(Debug, Parser)]
+struct LoneRun {
+    #[command(flatten)]
+    run: run::Run,
+    #[command(flatten)]
+    globals: ui::Options,
+}
+
+impl Cli {
+    /// `run` stands in front of every program, so it is spared the building of the other commands.
+    /// Help and mistakes are left to the whole tree.
+    pub fn from_arguments() -> Self {
+        let mut words = std::env::args_os().skip(1).peekable();
+        if words.peek().is_some_and(|first| first == "run")
+            && let Ok(LoneRun { run, globals }) = LoneRun::try_parse_from(words)
+        {
+            return Self { command: Command::Run(run), globals };
+        }
+        Self::parse()
+    }
+}
+
 // Deferred, so that a run builds the arguments of its own command alone.
 #[derive(Debug, Subcommand)]
 #[command(defer = true)]

@@ -10,6 +10,7 @@ use crate::plugin_flags::PluginFlags;
 use crate::ui::Table;
 
 #[derive(Debug, Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Show the backends, and which one holds the project's vault
     #[command(alias = "ls")]

@@ -12,6 +12,7 @@ use crate::failure::Result;
 use crate::ui::{count, mark, printable};
 
 #[derive(Debug, Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Serve the keys to paired browsers, until interrupted
     Serve(serve::Serve),

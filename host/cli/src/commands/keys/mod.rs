@@ -16,6 +16,7 @@ use crate::app::{App, variable};
 use crate::failure::Result;
 
 #[derive(Debug, Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Make the key store and its master passphrase, or change that passphrase
     Init(init::Init),
