@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from pathlib import Path
 
 from account import Account
@@ -18,7 +18,8 @@ from rig import Machine, heading, row, server
 
 BINARIES = Path(sys.argv[1]).resolve()
 LPM = BINARIES / "lpm"
-CONNECTIONS, SECONDS, ROUNDS = 200, 3, 3
+CONNECTIONS, SECONDS, ROUNDS = 200, 3, 5
+SIZES = [1000, 100_000]
 
 PULL_AT_RANDOM = """
 wrk.headers["Authorization"] = "Bearer %s"
@@ -26,7 +27,7 @@ wrk.headers["X-LPM-Vault-Request-Nonce"] = "0123456789abcdef0123456789abcdef"
 request = function() return wrk.format("GET", "/api/vaults/v" .. math.random(%d) .. "/sync") end
 """
 # Copies of one real vault's rows. The server checks a revision when it is pushed, not when it is pulled.
-NUMBERS = "WITH RECURSIVE n (i) AS (SELECT {first} UNION ALL SELECT i + 1 FROM n WHERE i < {last}) "
+NUMBERS = "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < {last}) "
 COPIES = [
     "INSERT INTO vaults SELECT owner || '/v' || i, owner, 'v' || i, name, env_schema, version, lineage, chain_index,"
     " escrowed, withdrawn, payer, 0, 0, updated_at FROM vaults, n WHERE id = '{place}'",
@@ -35,18 +36,23 @@ COPIES = [
 ]
 
 Sql = Callable[[str], object]
+# It gives the server's flags, and a way to run statements.
+Database = Callable[[Machine], AbstractContextManager[tuple[list[str], Sql]]]
+Rate = tuple[float, int]
 
 
-def wrk(host: Machine, *arguments: str) -> tuple[float, int]:
+def wrk(host: Machine, *arguments: str) -> Rate:
     """Requests a second, and how many failed."""
     output = host.run("wrk", "-t1", f"-c{CONNECTIONS}", f"-d{SECONDS}s", "--timeout", "10s", *arguments)
     failures = re.findall(r"(?:connect|read|write|timeout|responses:) (\d+)", output)
     return float(re.findall(r"Requests/sec:\s+([\d.]+)", output)[0]), sum(map(int, failures))
 
 
-def measure(name: str, scratch: str, host: Machine, sql: Sql, *flags: str) -> None:
-    with server(BINARIES, host, *flags) as (url, _):
-        user = Machine(scratch)
+@contextmanager
+def filled(scratch: str, database: Database, vaults: int) -> Iterator[Callable[[], tuple[Rate, Rate]]]:
+    """A server with so many vaults, and a function that loads it with /healthz and then with pulls."""
+    host, user = Machine(scratch), Machine(scratch)
+    with database(host) as (flags, sql), server(BINARIES, host, *flags) as (url, _):
         user.enter(LPM, "signup", url)
         user.write_secrets(50)
         user.run(LPM, "env", "import", "plain.env")
@@ -54,22 +60,38 @@ def measure(name: str, scratch: str, host: Machine, sql: Sql, *flags: str) -> No
         account = Account(user, url)
         owner = f"account:{account.key.public_key().public_bytes_raw().hex()}"
         place = f"{owner}/{json.loads((user.home / 'lpm.json').read_text())['vault']}"
-        for first, last in [(1, 1000), (1001, 100_000)]:
-            for statement in COPIES:
-                sql((NUMBERS + statement).format(first=first, last=last, owner=owner, place=place))
-            sql("ANALYZE")
-            os.sync()
-            (host.home / "pull.lua").write_text(PULL_AT_RANDOM % (account.token, last))
-            rounds = [(wrk(host, f"{url}/healthz"), wrk(host, "-s", "pull.lua", url)) for _ in range(ROUNDS)]
-            health, pulls = (
-                statistics.median(rate for rate, _ in runs) for runs in zip(*rounds, strict=True)
-            )
-            errors = sum(failed for runs in rounds for _, failed in runs)
-            row(name, f"{last:,}", f"{health:,.0f}", f"{pulls:,.0f}", f"{pulls / health:.0%}", errors)
+        for statement in COPIES:
+            sql((NUMBERS + statement).format(last=vaults, owner=owner, place=place))
+        sql("ANALYZE")
+        (host.home / "pull.lua").write_text(PULL_AT_RANDOM % (account.token, vaults))
+        yield lambda: (wrk(host, f"{url}/healthz"), wrk(host, "-s", "pull.lua", url))
+
+
+def measure(name: str, scratch: str, database: Database) -> None:
+    """The two sizes take turns, so that they share any noise."""
+    with ExitStack() as servers:
+        loads = [servers.enter_context(filled(scratch, database, vaults)) for vaults in SIZES]
+        os.sync()
+        turns = [[load() for load in loads] for _ in range(ROUNDS)]
+    for vaults, rounds in zip(SIZES, zip(*turns, strict=True), strict=True):
+        health, pulls = (statistics.median(rate for rate, _ in runs) for runs in zip(*rounds, strict=True))
+        errors = sum(failed for runs in rounds for _, failed in runs)
+        row(name, f"{vaults:,}", f"{health:,.0f}", f"{pulls:,.0f}", f"{pulls / health:.0%}", errors)
 
 
 @contextmanager
-def postgres() -> Iterator[tuple[str, Sql]]:
+def sqlite(host: Machine) -> Iterator[tuple[list[str], Sql]]:
+    def run(statement: str) -> None:
+        file = host.home / "lpm-server-data/lpm.sqlite"
+        with closing(sqlite3.connect(file, isolation_level=None)) as database:
+            database.execute(statement)
+            database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    yield [], run
+
+
+@contextmanager
+def postgres(_: Machine) -> Iterator[tuple[list[str], Sql]]:
     """A cluster with PostgreSQL's own defaults, so that commits are durable."""
     programs = max(Path("/usr/lib/postgresql").glob("*/bin"))
     as_user = {"user": "nobody", "group": "nogroup"} if os.geteuid() == 0 else {}
@@ -87,7 +109,7 @@ def postgres() -> Iterator[tuple[str, Sql]]:
         run("initdb", "--no-sync", "--auth=trust", "--username=lpm", "--encoding=UTF8", "--locale=C", "data")
         run("pg_ctl", "-D", "data", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k {folder}", "start")
         try:
-            yield url, lambda statement: run("psql", "-X", url, "-c", statement)
+            yield ["--database-url", url], lambda statement: run("psql", "-X", url, "-c", statement)
         finally:
             run("pg_ctl", "-D", "data", "-m", "immediate", "stop")
 
@@ -95,18 +117,8 @@ def postgres() -> Iterator[tuple[str, Sql]]:
 def main() -> None:
     heading("Database", "Vaults", "/healthz a second", "Audited pulls a second", "Share", "Errors")
     with tempfile.TemporaryDirectory() as scratch:
-        host = Machine(scratch)
-
-        def on_sqlite(statement: str) -> None:
-            with closing(
-                sqlite3.connect(host.home / "lpm-server-data/lpm.sqlite", isolation_level=None)
-            ) as database:
-                database.execute(statement)
-                database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-
-        measure("SQLite", scratch, host, on_sqlite)
-        with postgres() as (url, on_postgres):
-            measure("PostgreSQL", scratch, host, on_postgres, "--database-url", url)
+        measure("SQLite", scratch, sqlite)
+        measure("PostgreSQL", scratch, postgres)
 
 
 main()

@@ -51,6 +51,7 @@ def measure(scratch: str, url: str, pid: int) -> None:
         member = json.loads(writer.run(LPM, "--json", "org", "members", org))["members"][-1]["email"]
         shares.append(writer.time(LPM, "env", "share", "--org", org))
         removals.append(writer.time(LPM, "org", "remove", org, member, "--yes"))
+    reader.run(LPM, "env", "pull", "--org", org)
     team = one_round(writer, reader, "--org", org)
 
     heading("With 1,000 secrets", "ms", "Against")
