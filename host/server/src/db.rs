@@ -25,7 +25,7 @@ pub const DAY: i64 = 24 * 60 * MINUTE;
 const SQLITE_FILE: &str = "lpm.sqlite";
 const SQLITE_SETUP: &str = "PRAGMA busy_timeout = 30000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; \
                             PRAGMA foreign_keys = ON; PRAGMA secure_delete = FAST; PRAGMA wal_autocheckpoint = 8000";
-const SQLITE_READERS: usize = 4;
+const SQLITE_READERS: usize = 2;
 
 /// A query that yields rows, with its arguments bound.
 macro_rules! select {
